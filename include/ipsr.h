@@ -9,6 +9,10 @@
 #define IPSR_VERSION_MINOR    1
 #define IPSR_VERSION_SUBMINOR 0
 
+#if PETSC_VERSION_LT(3, 19, 0) && !defined(PETSC_SUCCESS)
+  #define PETSC_SUCCESS 0 /* lets one source serve every PETSc */
+#endif
+
 #define SNESIPSR           "ipsr"
 #define SNESLINESEARCHIPSR "ipsr"
 #define PCIPSR             "ipsr"
