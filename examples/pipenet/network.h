@@ -1,0 +1,163 @@
+/* A pipe network as read from its file, the conditions of one instant, and the solution at that instant.
+   Rank 0 alone holds them. Everything is in feet, cubic feet and seconds, and a pressure is a height of the fluid. */
+#ifndef PIPENET_NETWORK_H
+#define PIPENET_NETWORK_H
+
+#include <ipsr.h>
+
+#define NONE (-1) /* in place of an index */
+
+typedef int64_t Seconds;
+
+typedef struct {
+  const char *id;
+  PetscReal   elevation;      /* of a tank, its bottom; of a reservoir, its head before any pattern */
+  PetscReal   emitter;        /* outflow emitter * p^emitter_exponent at pressure p */
+  PetscReal   leak_area;      /* outflow (leak_area + leak_expansion * p) * sqrt(p) for p > 0, ... */
+  PetscReal   leak_expansion; /* ... summed over the junction's shares of its pipes */
+} Node;
+
+typedef struct {
+  PetscInt   n;
+  PetscReal *x, *y; /* x increases strictly */
+} Curve;
+
+/* A reservoir or a tank: a node whose head is given during a solve */
+typedef struct {
+  PetscBool is_tank, may_overflow;
+  PetscInt  pattern;                          /* multiplies a reservoir's head, or NONE */
+  PetscInt  curve;                            /* a tank's volume against its level, or NONE for a cylinder */
+  PetscReal initial_head, min_head, max_head; /* of a tank */
+  PetscReal area, min_volume;                 /* of a cylinder */
+} Source;
+
+typedef enum {
+  LINK_PIPE,
+  LINK_CV, /* a pipe with a check valve */
+  LINK_PUMP,
+  LINK_PRV, /* this and all that follow are valves */
+  LINK_PSV,
+  LINK_FCV,
+  LINK_TCV,
+  LINK_PBV,
+  LINK_GPV,
+  LINK_PCV
+} LinkType;
+
+/* As a condition: shut, wide open (a pump: running), or a valve that obeys its setting. As a result: what it does. */
+typedef enum {
+  STATUS_CLOSED,
+  STATUS_OPEN,
+  STATUS_ACTIVE
+} LinkStatus;
+
+typedef struct {
+  const char *id;
+  PetscInt    from, to; /* nodes, never the same one */
+  LinkType    type;
+  LinkStatus  initial_status;
+  PetscInt    pump;  /* its place in pumps[], or NONE */
+  PetscInt    curve; /* GPV: loss against flow. PCV: fraction of capacity against fraction open. Or NONE. */
+  PetscReal   diameter, length;
+  PetscReal   roughness;  /* Hazen-Williams C, Manning's n, or Darcy-Weisbach e in feet */
+  PetscReal   minor_loss; /* K */
+  PetscReal   initial_setting;
+} Link;
+
+typedef enum {
+  PUMP_CONSTANT_POWER, /* gain 8.814 horsepower / q */
+  PUMP_POWER_LAW,      /* gain shutoff_head - coefficient * q^exponent */
+  PUMP_PIECEWISE       /* gain curve(q), falling strictly, with two points or more */
+} PumpLaw;
+
+/* A pump at speed 1 */
+typedef struct {
+  PumpLaw   law;
+  PetscInt  link;
+  PetscInt  curve;   /* for PUMP_PIECEWISE, or NONE */
+  PetscInt  pattern; /* of its speed, or NONE */
+  PetscReal horsepower, coefficient, exponent;
+  PetscReal shutoff_head; /* it shuts against a greater lift; of a piecewise curve, the first point's head */
+  PetscReal design_flow;  /* a flow in the middle of its curve */
+  PetscReal max_flow;     /* where its curve ends; PETSC_MAX_REAL at constant power */
+} Pump;
+
+typedef struct {
+  PetscInt  junction, pattern; /* the pattern may be NONE */
+  PetscReal base;              /* the demand multiplier is already in it */
+} Demand;
+
+typedef struct {
+  PetscInt   n;
+  PetscReal *factors;
+} Pattern;
+
+typedef enum {
+  HEADLOSS_HAZEN_WILLIAMS,
+  HEADLOSS_DARCY_WEISBACH,
+  HEADLOSS_CHEZY_MANNING
+} HeadlossLaw;
+
+typedef struct {
+  HeadlossLaw headloss;
+  PetscReal   viscosity; /* kinematic */
+  PetscReal   emitter_exponent;
+  PetscBool   emitter_backflow; /* emitters draw water in under negative pressure */
+  PetscBool   pressure_driven;  /* positive demands are met in part between the two pressures below */
+  PetscReal   min_pressure, required_pressure, pressure_exponent;
+} Physics;
+
+/* A value of ours times one of these is in the file's units */
+typedef struct {
+  PetscReal   flow, length, diameter, pressure; /* length serves for heads too */
+  const char *flow_name, *length_name, *pressure_name;
+} Units;
+
+typedef struct {
+  Seconds duration, hydraulic_step, rule_step, pattern_step, pattern_start, report_step, report_start, clock_start;
+} Times;
+
+typedef struct Operations Operations; /* controls and rules */
+typedef struct Map        Map;        /* coordinates */
+
+typedef struct {
+  char       *title;
+  PetscInt    nnodes, njunctions, nsources, nlinks, npumps, ncurves, npatterns, ndemands;
+  Node       *nodes;   /* the junctions, then the sources */
+  Source     *sources; /* sources[s] describes nodes[njunctions + s] */
+  Link       *links;
+  Pump       *pumps;
+  Curve      *curves;
+  Pattern    *patterns;
+  Demand     *demands;
+  Physics     physics;
+  Units       units;
+  Times       times;
+  Operations *operations;
+  Map        *map;
+  char       *text; /* the storage of the IDs */
+} Network;
+
+/* All that changes from one solve to the next.
+
+   A pipe is STATUS_OPEN or STATUS_CLOSED, and a check valve always STATUS_OPEN. A pump is STATUS_CLOSED, or
+   STATUS_OPEN with its speed, above 0, as its setting. A GPV is STATUS_CLOSED, or STATUS_OPEN and on its curve. Other
+   valves use their setting only when STATUS_ACTIVE: a pressure (PRV, PSV), a loss of head (PBV), a flow (FCV), K (TCV)
+   or the fraction open (PCV). */
+typedef struct {
+  Seconds     time;
+  PetscReal  *demand;       /* by junction: what its consumers ask for */
+  PetscReal  *source_head;  /* by source */
+  PetscBool  *full, *empty; /* by source: a tank that can take no water in, or give none out */
+  LinkStatus *status;       /* by link */
+  PetscReal  *setting;      /* by link */
+} Conditions;
+
+typedef struct {
+  PetscReal  *head;    /* by node */
+  PetscReal  *outflow; /* by node: delivered demand, emitter flow and leakage; of a source, its net inflow */
+  PetscReal  *flow;    /* by link */
+  LinkStatus *status;  /* by link */
+} Solution;
+
+#endif
