@@ -1,0 +1,97 @@
+# Compiles and links. Sources are found by their place in the tree, so a new file needs no entry here.
+
+sources = $(sort $(if $(wildcard $1),$(shell find $(wildcard $1) -name '*.c')))
+objects = $(1:%.c=$(BUILD)/obj/%.o)
+say     = $(if $(filter 1,$(V)),,@printf '  %-4s %s\n' $1 $@;)
+
+LIBRARY_SOURCES := $(call sources,src)
+PIPENET_SOURCES := $(call sources,examples/pipenet)
+AMPL_SOURCES    := $(if $(ASL_INCLUDE),$(call sources,examples/ampl))
+EXAMPLE_SOURCES := $(wildcard examples/*.c)
+TEST_SOURCES    := $(wildcard tests/*/*.c)
+SOURCES         := $(LIBRARY_SOURCES) $(PIPENET_SOURCES) $(AMPL_SOURCES) $(EXAMPLE_SOURCES) $(TEST_SOURCES)
+
+LIBRARY  := $(BUILD)/lib/libipsr.so
+PROGRAMS := $(if $(PIPENET_SOURCES),$(BUILD)/bin/ipsr-pipenet) $(if $(AMPL_SOURCES),$(BUILD)/bin/ipsr)
+EXAMPLES := $(EXAMPLE_SOURCES:%.c=$(BUILD)/%)
+TESTS    := $(TEST_SOURCES:%.c=$(BUILD)/%)
+# These call hidden functions, so they link the library's objects
+INTERNAL_TESTS := $(filter $(BUILD)/tests/solver/% $(BUILD)/tests/diagnostics/%,$(TESTS))
+
+# PETSc's callbacks have fixed signatures, so unused parameters are normal
+WARNINGS   := -Wall -Wextra -Wno-unused-parameter $(if $(filter 1,$(WERROR)),-Werror)
+SANITIZERS := $(if $(filter 1,$(SANITIZE)),-fsanitize=address -fsanitize=undefined -fno-sanitize-recover=all)
+ALL_CFLAGS := $(strip -std=gnu11 $(WARNINGS) $(SANITIZERS) $(CFLAGS))
+# PETSC_EXTERN marks a symbol as visible only if PETSc itself was built that way
+LIBRARY_CFLAGS := -fPIC $(if $(call petsc_has,USE_VISIBILITY_C),-fvisibility=hidden)
+
+# The preprocessor flags of source file $1
+system_includes = $(patsubst -I%,-isystem %,$1)
+cppflags = -Iinclude \
+  $(if $(filter src/% tests/solver/% tests/diagnostics/%,$1),-Isrc/snes/impls/ipsr $(call system_includes,$(SLEPC_CFLAGS))) \
+  $(if $(filter tests/%,$1),-Itests -Iexamples -Iexamples/pipenet) \
+  $(if $(filter examples/ampl/%,$1),-isystem $(ASL_INCLUDE)) \
+  $(call system_includes,$(PETSC_CFLAGS)) $(CPPFLAGS)
+
+# Links $@ from its objects and the libraries $1. The relative run path serves the build tree and an installation alike.
+link = $(call say,LINK)mkdir -p $(@D) && $(CC) $(ALL_CFLAGS) $(LDFLAGS) -o $@ $(filter %.o %.a,$^) $1 $(PETSC_LIBS) -lm
+use_library = -L$(BUILD)/lib -lipsr '-Wl,-rpath,$$ORIGIN/$1/lib'
+
+.PHONY: all tests FORCE
+all: $(LIBRARY) $(PROGRAMS) $(EXAMPLES)
+tests: all $(TESTS)
+
+# What this build is made of. The tests read it, and a change (another PETSc, say) rebuilds everything.
+define SETTINGS
+cc=$(CC)
+cflags=$(ALL_CFLAGS) $(CPPFLAGS)
+ldflags=$(LDFLAGS)
+mpiexec=$(MPIEXEC)
+petsc_pc=$(PETSC_PC)
+petsc_prefix=$(PETSC_PREFIX)
+petsc_version=$(PETSC_VERSION)
+petsc_cflags=$(PETSC_CFLAGS)
+petsc_libs=$(PETSC_LIBS)
+slepc=$(SLEPC_PC)
+asl=$(ASL_INCLUDE)
+sanitizers=$(SANITIZERS)
+endef
+
+$(BUILD)/settings: export SETTINGS_TEXT = $(SETTINGS)
+$(BUILD)/settings: FORCE
+	@mkdir -p $(@D)
+	@echo "$$SETTINGS_TEXT" | cmp -s - $@ || echo "$$SETTINGS_TEXT" >$@
+
+$(BUILD)/obj/%.o: %.c $(BUILD)/settings
+	@mkdir -p $(@D)
+	$(call say,CC)$(CC) $(strip $(call cppflags,$<) $(if $(filter src/%,$<),$(LIBRARY_CFLAGS))) $(ALL_CFLAGS) -MMD -MP -c $< -o $@
+
+LIBRARY_LDFLAGS := -shared -Wl,-soname,libipsr.so.$(SOVERSION) $(if $(SANITIZERS),,-Wl,--no-undefined)
+$(LIBRARY).$(VERSION): $(call objects,$(LIBRARY_SOURCES)) $(BUILD)/settings
+	$(call link,$(LIBRARY_LDFLAGS) $(SLEPC_LIBS) -ldl)
+
+$(LIBRARY): $(LIBRARY).$(VERSION)
+	@ln -sf $(<F) $@.$(SOVERSION)
+	@ln -sf $(<F) $@
+
+$(BUILD)/bin/ipsr-pipenet: $(call objects,$(PIPENET_SOURCES)) $(LIBRARY)
+	$(call link,$(call use_library,..))
+
+$(BUILD)/bin/ipsr: $(call objects,$(AMPL_SOURCES)) $(LIBRARY)
+	$(call link,$(call use_library,..) $(ASL_LIBS))
+
+$(EXAMPLES): $(BUILD)/%: $(BUILD)/obj/%.o $(LIBRARY)
+	$(call link,$(call use_library,..))
+
+$(INTERNAL_TESTS): $(BUILD)/%: $(BUILD)/obj/%.o $(call objects,$(LIBRARY_SOURCES))
+	$(call link,$(SLEPC_LIBS) -ldl)
+
+$(filter-out $(INTERNAL_TESTS),$(TESTS)): $(BUILD)/%: $(BUILD)/obj/%.o $(LIBRARY)
+	$(call link,$(call use_library,../..))
+
+# From an archive, a test takes the parts it calls and leaves the program's main()
+$(filter $(BUILD)/tests/pipenet/%,$(TESTS)): $(BUILD)/obj/pipenet.a
+$(BUILD)/obj/pipenet.a: $(call objects,$(PIPENET_SOURCES))
+	$(call say,AR)rm -f $@ && $(AR) rcs $@ $^
+
+-include $(patsubst %.o,%.d,$(call objects,$(SOURCES)))

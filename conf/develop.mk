@@ -1,0 +1,46 @@
+# Tests, formatting and lint.
+
+MPICH_PETSC_VERSION := 3.26.2
+MPICH_SLEPC_VERSION := 3.26.1
+MPICH_PETSC_DIR     := $(IPSR_CACHE)/petsc-$(MPICH_PETSC_VERSION)-mpich
+
+VENV := $(IPSR_CACHE)/venv
+C_FILES      = $(shell find $(wildcard include src examples tests bench) -name '*.[ch]')
+PYTHON_FILES = $(if $(wildcard examples bench),$(shell find $(wildcard examples bench) -name '*.py'))
+
+.PHONY: venv test test-mpich petsc-mpich format lint lint-format lint-python lint-c
+
+venv:
+	@conf/make-venv '$(PYTHON)' '$(VENV)' conf/requirements.txt
+
+test: tests venv
+	@$(MPI_ENV) IPSR_BUILD=$(BUILD) $(VENV)/bin/python -m pytest --junitxml=$(BUILD)/junit.xml \
+	  $(if $(search),-k '$(search)') $(PYTEST_FLAGS)
+
+petsc-mpich:
+	@conf/build-petsc-mpich '$(MPICH_PETSC_DIR)' $(MPICH_PETSC_VERSION) $(MPICH_SLEPC_VERSION)
+
+test-mpich: petsc-mpich
+	@$(MAKE) test BUILD=$(BUILD)-mpich PETSC_DIR='$(MPICH_PETSC_DIR)' PETSC_ARCH= SLEPC_DIR= CC=mpicc.mpich \
+	  MPIEXEC=mpiexec.mpich
+
+format: venv
+	clang-format -i $(C_FILES)
+	$(VENV)/bin/ruff format --quiet
+
+lint: lint-format lint-python lint-c
+
+lint-format: venv
+	@clang-format --dry-run -Werror $(C_FILES)
+	@$(VENV)/bin/ruff format --check --quiet
+
+lint-python: venv
+	@$(VENV)/bin/ruff check --quiet
+	@$(if $(PYTHON_FILES),$(VENV)/bin/mypy --no-error-summary $(PYTHON_FILES))
+
+# A stamp follows the file's object, which knows its headers: only what changed is checked again
+lint-c: $(SOURCES:%.c=$(BUILD)/tidy/%.ok)
+$(BUILD)/tidy/%.ok: %.c $(BUILD)/obj/%.o .clang-tidy
+	$(call say,TIDY)clang-tidy --quiet $< -- -std=gnu11 -fno-caret-diagnostics $(WARNINGS) $(call cppflags,$<) \
+	  $(call system_includes,$(filter -I%,$(shell $(CC) -show)))
+	@mkdir -p $(@D) && touch $@

@@ -1,0 +1,81 @@
+# Finds PETSc, its compiler and launcher, and the optional SLEPc and AMPL solver library.
+
+GOALS := $(or $(MAKECMDGOALS),all)
+
+pkg        = $(shell PKG_CONFIG_PATH='$(dir $(PETSC_PC)):$(PKG_CONFIG_PATH)' pkg-config $1)
+find_pc    = $(firstword $(shell ls $(foreach d,$2,$d/lib/pkgconfig/$1.pc) 2>/dev/null))
+system_pc  = $(addsuffix /$1.pc,$(shell PKG_CONFIG_PATH='$(PKG_CONFIG_PATH)' pkg-config --variable=pcfiledir $1 2>/dev/null))
+find_petsc = $(if $(PETSC_DIR),$(call find_pc,petsc,$(PETSC_DIR)/$(PETSC_ARCH)),$(call system_pc,petsc))
+install_packages = $(shell conf/install-packages $1 >&2)$(if $(filter-out 0,$(.SHELLSTATUS)),$(error Set-up failed))
+
+# Only the goals that promise to work on a fresh machine install anything, and never under make -n
+ifneq ($(filter setup demo test bench lint,$(GOALS)),)
+  ifeq ($(findstring n,$(firstword -$(MAKEFLAGS))),)
+    ifeq ($(shell command -v pkg-config),)
+      $(call install_packages,pkg-config)
+    endif
+    ifeq ($(PETSC_DIR)$(find_petsc),)
+      $(info No PETSc was found: PETSC_DIR is not set and pkg-config knows none. Installing Debian's.)
+      $(call install_packages,gcc petsc-dev slepc-dev libamplsolver-dev)
+    endif
+  endif
+endif
+
+PETSC_PC := $(find_petsc)
+NEEDS_PETSC := $(filter-out help info clean dist format uninstall test-mpich petsc-mpich,$(GOALS))
+
+ifeq ($(PETSC_PC),)
+  ifneq ($(NEEDS_PETSC),)
+    $(error $(if $(PETSC_DIR),There is no built PETSc in PETSC_DIR=$(PETSC_DIR) with PETSC_ARCH=$(PETSC_ARCH): \
+      lib/pkgconfig/petsc.pc is missing,No PETSc was found. Set PETSC_DIR or run `make setup` to install Debian's))
+  endif
+else
+  ifeq ($(shell command -v pkg-config),)
+    $(error pkg-config is needed to read $(PETSC_PC))
+  endif
+  PETSC_PREFIX  := $(call pkg,--variable=prefix $(PETSC_PC))
+  PETSC_VERSION := $(call pkg,--modversion $(PETSC_PC))
+  PETSC_CFLAGS  := $(call pkg,--cflags-only-I $(PETSC_PC))
+  PETSC_LIBS    := -Wl,-rpath,$(call pkg,--variable=libdir $(PETSC_PC)) $(call pkg,--libs $(PETSC_PC))
+  PETSC_DEFINES := $(shell awk '/define PETSC_/ {print $$2}' $(PETSC_PREFIX)/include/petscconf.h)
+  petsc_has      = $(filter PETSC_$1,$(PETSC_DEFINES))
+  petsc_variable = $(shell sed -n 's/^$1 *= *//p' $(PETSC_PREFIX)/lib/petsc/conf/petscvariables | tail -n 1)
+
+  ifeq ($(origin CC),default)
+    CC := $(call pkg,--variable=ccompiler $(PETSC_PC))
+  endif
+  ifndef MPIEXEC
+    MPIEXEC := $(subst $${PETSC_DIR},$(or $(PETSC_DIR),$(PETSC_PREFIX)),$(call petsc_variable,MPIEXEC))
+  endif
+
+  ifeq ($(WITH_SLEPC),0)
+    SLEPC_PC :=
+  else ifneq ($(SLEPC_DIR),)
+    SLEPC_PC := $(or $(call find_pc,slepc,$(SLEPC_DIR)/$(PETSC_ARCH) $(SLEPC_DIR)), \
+      $(error There is no built SLEPc in SLEPC_DIR=$(SLEPC_DIR): lib/pkgconfig/slepc.pc is missing))
+  else
+    # A SLEPc that nobody named may belong to another PETSc; its slepcconf.h tells
+    SLEPC_PC := $(or $(call find_pc,slepc,$(PETSC_PREFIX)),$(call system_pc,slepc))
+    slepc_host = $(shell awk -F'"' '/define SLEPC_PETSC_(DIR|ARCH) / {printf "/%s", $$2}' \
+      $(call pkg,--variable=prefix $(SLEPC_PC))/include/slepcconf.h)
+    SLEPC_PC := $(and $(SLEPC_PC),$(filter $(realpath $(PETSC_PREFIX)),$(realpath $(slepc_host))),$(SLEPC_PC))
+  endif
+  ifneq ($(SLEPC_PC),)
+    SLEPC_VERSION := $(call pkg,--modversion $(SLEPC_PC))
+    SLEPC_CFLAGS  := -DIPSR_HAVE_SLEPC $(call pkg,--cflags-only-I $(SLEPC_PC))
+    SLEPC_LIBS    := -Wl,-rpath,$(call pkg,--variable=libdir $(SLEPC_PC)) $(call pkg,--libs $(SLEPC_PC))
+  endif
+endif
+
+NOTABLE_PACKAGES := MUMPS SUPERLU_DIST SUITESPARSE HYPRE PTSCOTCH PARMETIS
+
+ASL_INCLUDE ?= $(patsubst %/asl.h,%,$(shell ls /usr/include/ampl-netlib-solvers/asl.h 2>/dev/null))
+ASL_LIBS    ?= -lamplsolver -ldl
+
+# Open MPI otherwise refuses root, and more ranks than cores; other MPIs ignore these
+MPI_ENV := OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1 \
+  PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
+LAUNCH = $(MPI_ENV) $(MPIEXEC)
+
+.PHONY: setup
+setup: info

@@ -1,0 +1,69 @@
+# ipsr: `make help` lists the targets and settings. Settings may be kept in config.mk.
+-include config.mk
+
+BUILD      ?= build
+CFLAGS     ?= -O2 -g
+prefix     ?= /usr/local
+IPSR_CACHE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/ipsr
+PYTHON     ?= python3
+
+.DEFAULT_GOAL := all
+.DELETE_ON_ERROR:
+.SUFFIXES:
+MAKEFLAGS += --no-print-directory
+
+version_part = $(shell awk '$$2 == "IPSR_VERSION_$1" {print $$3}' include/ipsr.h)
+SOVERSION := $(call version_part,MAJOR).$(call version_part,MINOR)
+VERSION   := $(SOVERSION).$(call version_part,SUBMINOR)
+
+include conf/petsc.mk
+include conf/build.mk
+include conf/install.mk
+include conf/develop.mk
+
+.PHONY: demo help info clean
+
+demo: $(LIBRARY) $(BUILD)/examples/pipeline $(BUILD)/bin/ipsr-pipenet
+	$(LAUNCH) -n 2 $(BUILD)/examples/pipeline
+
+info:
+	@echo 'ipsr      $(VERSION), built in $(BUILD), installed in $(prefix)'
+	@echo 'PETSc     $(if $(PETSC_PC),$(PETSC_VERSION) in $(PETSC_PREFIX),not found)'
+ifneq ($(PETSC_PC),)
+	@echo 'Indices   $(if $(call petsc_has,USE_64BIT_INDICES),64,32)-bit'
+	@echo 'Packages  $(or $(strip $(foreach p,$(NOTABLE_PACKAGES),$(if $(call petsc_has,HAVE_$p),$p))),none)'
+	@echo 'SLEPc     $(if $(SLEPC_PC),$(SLEPC_VERSION),not used: the diagnosis gives no singular values)'
+	@echo 'ASL       $(or $(ASL_INCLUDE),not found: the AMPL driver is not built)'
+	@echo 'Compiler  $(CC) $(ALL_CFLAGS)'
+	@echo 'Launcher  $(MPIEXEC)'
+endif
+
+clean:
+	rm -rf $(BUILD) $(BUILD)-mpich
+
+define HELP
+Targets
+  make               the library, programs and examples
+  make demo          solve pipe networks on two ranks
+  make test          run the tests; search=TEXT selects by name
+  make test-mpich    the same on PETSc $(MPICH_PETSC_VERSION) and MPICH, which are built once in IPSR_CACHE
+  make setup         install Debian's PETSc if none is found (demo and test do this themselves)
+  make install       install under prefix, staged in DESTDIR; make uninstall undoes it
+  make dist          write a source archive of the last commit
+  make info          show what was found
+  make format        format the C and Python sources; make lint checks them
+  make clean         remove the build products
+Settings
+  PETSC_DIR, PETSC_ARCH, SLEPC_DIR   which PETSc and SLEPc (default: ask pkg-config)
+  WITH_SLEPC=0       build without SLEPc
+  ASL_INCLUDE, ASL_LIBS   the AMPL solver library
+  MPIEXEC            the launcher (default: PETSc's own)
+  CC, CFLAGS, CPPFLAGS, LDFLAGS   as usual (default: PETSc's compiler, -O2 -g)
+  WERROR=1           warnings are errors
+  SANITIZE=1         address and undefined-behaviour sanitizers
+  V=1                show the commands
+  BUILD=$(BUILD)  prefix=$(prefix)  IPSR_CACHE=$(IPSR_CACHE)
+endef
+
+help:
+	@:$(info $(HELP))
