@@ -47,6 +47,7 @@ Targets
   make demo          solve pipe networks on two ranks
   make test          run the tests; search=TEXT selects by name
   make test-mpich    the same on PETSc $(MPICH_PETSC_VERSION) and MPICH, which are built once in IPSR_CACHE
+  make bench         measure against the peers; rows='...' selects, small=1 shrinks, publish=1 updates the manual
   make setup         install Debian's PETSc if none is found (demo and test do this themselves)
   make install       install under prefix, staged in DESTDIR; make uninstall undoes it
   make dist          write a source archive of the last commit

@@ -39,7 +39,7 @@ use_library = -L$(BUILD)/lib -lipsr '-Wl,-rpath,$$ORIGIN/$1/lib'
 
 .PHONY: all tests FORCE
 all: $(LIBRARY) $(PROGRAMS) $(EXAMPLES)
-tests: all $(TESTS)
+tests: all $(TESTS) $(BUILD)/tests/yield.so
 
 # What this build is made of. The tests read it, and a change (another PETSc, say) rebuilds everything.
 define SETTINGS
@@ -54,6 +54,7 @@ petsc_cflags=$(PETSC_CFLAGS)
 petsc_libs=$(PETSC_LIBS)
 slepc=$(SLEPC_PC)
 asl=$(ASL_INCLUDE)
+tutorials=$(TUTORIAL_ROOT)
 sanitizers=$(SANITIZERS)
 endef
 
@@ -93,5 +94,16 @@ $(filter-out $(INTERNAL_TESTS),$(TESTS)): $(BUILD)/%: $(BUILD)/obj/%.o $(LIBRARY
 $(filter $(BUILD)/tests/pipenet/%,$(TESTS)): $(BUILD)/obj/pipenet.a
 $(BUILD)/obj/pipenet.a: $(call objects,$(PIPENET_SOURCES))
 	$(call say,AR)rm -f $@ && $(AR) rcs $@ $^
+
+$(BUILD)/tests/yield.so: tests/yield.c $(BUILD)/settings
+	$(call link,-shared -fPIC $< -ldl)
+
+# PETSc's own tutorials, unchanged and unaware of ipsr: hosts for the tests and benchmarks
+TUTORIAL_ROOT := $(firstword $(foreach d,$(PETSC_PREFIX)/share/petsc/examples/src $(addsuffix /src,$(PETSC_DIR)), \
+  $(if $(shell ls $d/snes/tutorials/ex9.c 2>/dev/null),$d)))
+TUTORIALS := $(if $(TUTORIAL_ROOT),$(addprefix $(BUILD)/petsc/,snes/tutorials/ex9 snes/tutorials/ex58 ts/tutorials/ex21))
+tests: $(TUTORIALS)
+$(TUTORIALS): $(BUILD)/petsc/%: $(TUTORIAL_ROOT)/%.c $(BUILD)/settings
+	$(call link,-w $(PETSC_CFLAGS) $<)
 
 -include $(patsubst %.o,%.d,$(call objects,$(SOURCES)))

@@ -5,10 +5,10 @@ MPICH_SLEPC_VERSION := 3.26.1
 MPICH_PETSC_DIR     := $(IPSR_CACHE)/petsc-$(MPICH_PETSC_VERSION)-mpich
 
 VENV := $(IPSR_CACHE)/venv
-C_FILES      = $(shell find $(wildcard include src examples tests bench) -name '*.[ch]')
-PYTHON_FILES = $(if $(wildcard examples bench),$(shell find $(wildcard examples bench) -name '*.py'))
+C_FILES      = $(shell find include src examples tests -name '*.[ch]')
+PYTHON_FILES = $(shell find examples bench -name '*.py')
 
-.PHONY: venv test test-mpich petsc-mpich format lint lint-format lint-python lint-c
+.PHONY: venv test bench test-mpich petsc-mpich format lint lint-format lint-python lint-c
 
 venv:
 	@conf/make-venv '$(PYTHON)' '$(VENV)' conf/requirements.txt
@@ -16,6 +16,12 @@ venv:
 test: tests venv
 	@$(MPI_ENV) IPSR_BUILD=$(BUILD) $(VENV)/bin/python -m pytest --junitxml=$(BUILD)/junit.xml \
 	  $(if $(search),-k '$(search)') $(PYTEST_FLAGS)
+
+bench: $(LIBRARY) $(PROGRAMS) $(TUTORIALS) $(BUILD)/tests/yield.so
+	@conf/make-venv '$(PYTHON)' '$(VENV)' bench/requirements.txt
+	@test -x /usr/bin/time || conf/install-packages time
+	@$(MPI_ENV) IPSR_BUILD=$(BUILD) PYTHONPATH=tests $(VENV)/bin/python -u bench/run.py $(rows) \
+	  $(if $(filter 1,$(small)),--small) $(if $(filter 1,$(publish)),--publish)
 
 petsc-mpich:
 	@conf/build-petsc-mpich '$(MPICH_PETSC_DIR)' $(MPICH_PETSC_VERSION) $(MPICH_SLEPC_VERSION)
@@ -36,10 +42,11 @@ lint-format: venv
 
 lint-python: venv
 	@$(VENV)/bin/ruff check --quiet
-	@$(if $(PYTHON_FILES),$(VENV)/bin/mypy --no-error-summary $(PYTHON_FILES))
+	@$(VENV)/bin/mypy --no-error-summary $(PYTHON_FILES)
 
 # A stamp follows the file's object, which knows its headers: only what changed is checked again
-lint-c: $(SOURCES:%.c=$(BUILD)/tidy/%.ok)
+lint-c: $(patsubst %.c,$(BUILD)/tidy/%.ok,$(SOURCES) tests/yield.c examples/hosts/cmake/app.c)
+.PRECIOUS: $(BUILD)/obj/%.o
 $(BUILD)/tidy/%.ok: %.c $(BUILD)/obj/%.o .clang-tidy
 	$(call say,TIDY)clang-tidy --quiet $< -- -std=gnu11 -fno-caret-diagnostics $(WARNINGS) $(call cppflags,$<) \
 	  $(call system_includes,$(filter -I%,$(shell $(CC) -show)))

@@ -9,15 +9,14 @@ find_petsc = $(if $(PETSC_DIR),$(call find_pc,petsc,$(PETSC_DIR)/$(PETSC_ARCH)),
 install_packages = $(shell conf/install-packages $1 >&2)$(if $(filter-out 0,$(.SHELLSTATUS)),$(error Set-up failed))
 
 # Only the goals that promise to work on a fresh machine install anything, and never under make -n
-ifneq ($(filter setup demo test bench lint,$(GOALS)),)
-  ifeq ($(findstring n,$(firstword -$(MAKEFLAGS))),)
-    ifeq ($(shell command -v pkg-config),)
-      $(call install_packages,pkg-config)
-    endif
-    ifeq ($(PETSC_DIR)$(find_petsc),)
-      $(info No PETSc was found: PETSC_DIR is not set and pkg-config knows none. Installing Debian's.)
-      $(call install_packages,gcc petsc-dev slepc-dev libamplsolver-dev)
-    endif
+SETUP := $(if $(findstring n,$(filter-out -%,$(firstword $(MAKEFLAGS)))),,$(filter setup demo test bench lint,$(GOALS)))
+ifneq ($(SETUP),)
+  ifeq ($(shell command -v pkg-config),)
+    $(call install_packages,pkg-config)
+  endif
+  ifeq ($(PETSC_DIR)$(find_petsc),)
+    $(info No PETSc was found: PETSC_DIR is not set and pkg-config knows none. Installing Debian's.)
+    $(call install_packages,gcc petsc-dev slepc-dev libamplsolver-dev libopenblas0-serial)
   endif
 endif
 
@@ -69,8 +68,16 @@ endif
 
 NOTABLE_PACKAGES := MUMPS SUPERLU_DIST SUITESPARSE HYPRE PTSCOTCH PARMETIS
 
-ASL_INCLUDE ?= $(patsubst %/asl.h,%,$(shell ls /usr/include/ampl-netlib-solvers/asl.h 2>/dev/null))
-ASL_LIBS    ?= -lamplsolver -ldl
+# What only some tests need. If it cannot be installed they are skipped.
+ifneq ($(and $(filter-out demo,$(SETUP)),$(wildcard /etc/debian_version)),)
+  $(shell conf/install-packages $(if $(filter undefined,$(origin ASL_INCLUDE)),libamplsolver-dev) \
+    $(if $(filter /usr/lib/petscdir/%,$(PETSC_PREFIX)),libpetsc$(basename $(PETSC_VERSION))-dev-examples) >&2)
+endif
+
+ifeq ($(origin ASL_INCLUDE),undefined)
+  ASL_INCLUDE := $(shell ls -d /usr/include/ampl-netlib-solvers 2>/dev/null)
+endif
+ASL_LIBS ?= -lamplsolver -ldl
 
 # Open MPI otherwise refuses root, and more ranks than cores; other MPIs ignore these
 MPI_ENV := OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1 \

@@ -6,16 +6,24 @@ import shlex
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
 BUILD = ROOT / os.environ.get("IPSR_BUILD", "build")
 LIBRARY = BUILD / "lib" / "libipsr.so"
+LOAD = ("-dll_append", LIBRARY, "-snes_type", "ipsr")  # for programs that know nothing of ipsr
 
 if not (BUILD / "settings").exists():
     raise pytest.UsageError(f"Nothing is built in {BUILD}: run the tests with `make test`")
-SETTINGS = dict(line.split("=", 1) for line in (BUILD / "settings").read_text().splitlines())
+
+
+def read_settings(build):
+    return dict(line.split("=", 1) for line in (build / "settings").read_text().splitlines())
+
+
+SETTINGS = read_settings(BUILD)
 PETSC_PREFIX = Path(SETTINGS["petsc_prefix"])
 PETSC_PACKAGES = set(re.findall(r"#define PETSC_HAVE_(\w+)", (PETSC_PREFIX / "include/petscconf.h").read_text()))
 
@@ -33,22 +41,33 @@ ENVIRONMENT = {
     "HWLOC_COMPONENTS": "-opencl,-gl",
 }
 
+Skipped = pytest.skip.Exception  # what require() raises
 TIMEOUT = 300  # seconds; only a hang should reach it
+MAKE_SETTINGS = {"MAKEFLAGS", "MAKELEVEL", "MFLAGS", "BUILD", "CC", "CFLAGS", "MPIEXEC", "SANITIZE", "DESTDIR"}
 LEAK = re.compile(r"^\[ *\d+\] *\d+ bytes .*", re.MULTILINE)
 CRASH = re.compile(r"Caught signal number (4|7|8|11) |ERROR: AddressSanitizer|: runtime error: ")
 
 
 def require(*features):
-    """Skip unless each feature is there: shared (the data folder), slepc, asl, or a PETSc package such as mumps."""
+    """Skip unless each feature is there: shared, slepc, asl, tutorials (PETSc's), or a package such as mumps."""
     for feature in features:
         if feature == "shared":
             if not SHARED.is_dir():
                 pytest.skip("the optional data folder ../shared is absent")
-        elif feature in ("slepc", "asl"):
+        elif feature in ("slepc", "asl", "tutorials"):
             if not SETTINGS[feature]:
                 pytest.skip(f"built without {feature}")
         elif feature.upper() not in PETSC_PACKAGES:
             pytest.skip(f"this PETSc has no {feature}")
+
+
+def launcher(ranks):
+    """What goes before a program to run it on so many ranks."""
+    if ranks == 1:
+        return []
+    spins = any(name.startswith("MPICH") for name in PETSC_PACKAGES) and not SETTINGS["sanitizers"]
+    preload = ["env", f"LD_PRELOAD={BUILD / 'tests/yield.so'}"] if spins else []
+    return [*shlex.split(SETTINGS["mpiexec"]), "-n", str(ranks), *preload]
 
 
 def run(program, *args, ranks=1, check=True, timeout=TIMEOUT, env=None, cwd=None, input=None, leaks=True):
@@ -57,8 +76,7 @@ def run(program, *args, ranks=1, check=True, timeout=TIMEOUT, env=None, cwd=None
     The test fails on a time-out, a crash or a sanitizer's report, on a leak unless leaks=False, and on a nonzero status
     unless check=False.
     """
-    launcher = [*shlex.split(SETTINGS["mpiexec"]), "-n", str(ranks)] if ranks > 1 else []
-    command = [*launcher, str(BUILD / program), *map(str, args)]
+    command = [*launcher(ranks), str(BUILD / program), *map(str, args)]
     env = {**os.environ, "IPSR_TEST_RANKS": str(ranks), **(env or {})}
     if leaks and not SETTINGS["sanitizers"]:  # PETSc's guard bytes would hide overruns from the sanitizer
         env["PETSC_OPTIONS"] = env.get("PETSC_OPTIONS", "") + " -malloc_dump"
@@ -81,6 +99,34 @@ def run(program, *args, ranks=1, check=True, timeout=TIMEOUT, env=None, cwd=None
     if fault:
         pytest.fail(f"{fault}: {shlex.join(command)}\n{stdout[-6000:]}\n{stderr[:6000]}", pytrace=False)
     return subprocess.CompletedProcess(command, process.returncode, stdout, stderr)
+
+
+def read_vector(path):
+    """A Vec from PETSc's binary format."""
+    data = path.read_bytes()
+    header = 8 if any(data[:4]) else 16  # two indices, of 32 or 64 bits
+    return np.frombuffer(data[header:], ">f8")
+
+
+def make(*arguments, cwd=ROOT, env=None, succeeds=True):
+    """Run make on the PETSc under test, unless the arguments name another."""
+    return tool("make", f"PETSC_DIR={PETSC_PREFIX}", "PETSC_ARCH=", *arguments, cwd=cwd, env=env, succeeds=succeeds)
+
+
+def tool(*command, env=None, cwd=None, succeeds=True):
+    """Run make, a compiler or the like, free of the make that started the tests, and return all that it printed."""
+    inherited = {k: v for k, v in os.environ.items() if k not in MAKE_SETTINGS}
+    result = subprocess.run(
+        list(map(str, command)),
+        env={**inherited, **(env or {})},
+        cwd=cwd,
+        text=True,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        timeout=TIMEOUT,
+    )
+    assert (result.returncode == 0) == succeeds, f"{shlex.join(result.args)}\n{result.stdout}"
+    return result.stdout
 
 
 def stop(process):
