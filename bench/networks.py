@@ -1,0 +1,154 @@
+"""ipsr-pipenet against EPANET, on generated grids and on public networks."""
+
+import csv
+import functools
+import gzip
+import json
+import math
+import sys
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+import harness
+from measure import WORK, Failed, execute, fastest, measure
+from report import Curves, Section, goal, number, table
+
+PIPENET = "bin/ipsr-pipenet"
+GENERATOR = harness.ROOT / "examples/pipenet/make_grid.py"
+GRID_ACCURACY = "1e-6"  # with its default EPANET misses the grids' heads by centimetres
+
+
+@dataclass
+class Network:
+    path: Path
+    answer: Path
+    tolerance: float = 0.01  # on a head, in the file's unit of length
+    loose: Collection[str] = ()  # junctions whose head the equations do not determine
+
+
+@dataclass
+class Result:
+    iterations: int
+    set_up: float  # seconds: everything but the solves
+    solve: float
+    error: float = math.nan
+    megabytes: float = math.nan
+
+    @property
+    def seconds(self) -> float:
+        return self.set_up + self.solve
+
+    def cells(self) -> tuple[object, ...]:
+        return self.iterations, *map(number, (self.set_up, self.solve, self.seconds)), f"{self.error:.0e}"
+
+
+COLUMNS = ("Iterations", "Other, s", "Solves, s", "Whole run, s", "Head error")
+
+
+def make_grid(pipes: int) -> Network:
+    network = Network(WORK / f"grid{pipes}.inp", WORK / f"grid{pipes}.csv")
+    done = network.path.with_suffix(".done")
+    if not done.exists() or done.stat().st_mtime < GENERATOR.stat().st_mtime:
+        execute([sys.executable, GENERATOR, network.path, "--solution", network.answer, "--pipes", pipes])
+        done.touch()
+    return network
+
+
+def read_heads(path: Path) -> dict[tuple[float, str], float]:
+    with gzip.open(path, "rt") if path.suffix == ".gz" else path.open() as file:
+        return {(float(r[0]), r[2]): float(r[4] or "nan") for r in csv.reader(file) if r[3] == "head"}
+
+
+def head_error(result: Path, network: Network) -> float:
+    """The largest error in a head. Raises Failed if one is missing or wrong."""
+    heads, largest = read_heads(result), 0.0
+    result.unlink()
+    for (time, node), expected in read_heads(network.answer).items():
+        error = abs(heads.get((time, node), math.nan) - expected)
+        if node in network.loose:
+            continue
+        if not error <= network.tolerance:
+            raise Failed(f"the head of {node} at {time:.0f} s is wrong by {error:.2g}")
+        largest = max(largest, error)
+    return largest
+
+
+def run_ours(network: Network, ranks: int = 1) -> Result:
+    """One run writes the answer to be checked. The timed ones write nothing, like EPANET's."""
+
+    def once(*options: object) -> Result:
+        run = measure(PIPENET, [network.path, *options], ranks)
+        whole, solve = run.events["summary"].seconds, run.events["SNESSolve"].seconds
+        return Result(sum(run.iterations), whole - solve, solve, megabytes=sum(run.megabytes))
+
+    once("-csv", WORK / "result.csv")
+    error = head_error(WORK / "result.csv", network)
+    result = fastest(once, lambda result: result.seconds)
+    result.error = error
+    print(f"  {network.path.stem} ipsr-pipenet on {ranks}: {number(result.seconds)} s")
+    return result
+
+
+def run_epanet(network: Network, accuracy: str = "") -> Result:
+    def once() -> Result:
+        script = Path(__file__).with_name("epanet_run.py")
+        figures = json.loads(execute([sys.executable, script, network.path, WORK / "result.csv", accuracy]))
+        return Result(**figures, error=head_error(WORK / "result.csv", network))
+
+    result = fastest(once, lambda result: result.seconds)
+    print(f"  {network.path.stem} EPANET: {number(result.seconds)} s")
+    return result
+
+
+def grid(small: bool) -> Section:
+    sizes = (1_000, 3_000, 10_000) if small else (3_000, 10_000, 30_000, 100_000)
+    solvers: dict[str, Callable[[Network], Result]] = {
+        "ipsr-pipenet": run_ours,
+        "EPANET": functools.partial(run_epanet, accuracy=GRID_ACCURACY),
+    }
+    results = {(pipes, name): run(make_grid(pipes)) for pipes in sizes for name, run in solvers.items()}
+    curves: Curves = {
+        name: [(pipes, results[pipes, name].iterations, results[pipes, name].seconds) for pipes in sizes]
+        for name in solvers
+    }
+    ours, epanet = (results[sizes[-1], name] for name in solvers)
+    whole, alone = epanet.seconds / ours.seconds, epanet.solve / ours.seconds
+    work = f"Grid of {sizes[-1]:,} pipes, whole run"
+    headlines = [
+        (work, f"{whole:.1f} times as fast as EPANET", goal(whole, 25, 100)),
+        (work, f"{alone:.2f} times as fast as EPANET's solve alone", goal(alone, 1)),
+    ]
+    rows = ((f"{pipes:,}", name, *result.cells()) for (pipes, name), result in results.items())
+    return Section("Grids of pipes", table(("Pipes", "Program", *COLUMNS), rows), headlines, curves, "pipes")
+
+
+def million(small: bool) -> Section:
+    pipes = 30_000 if small else 1_000_000
+    cases = ((pipes // 10, 1), (pipes, 1), (pipes, 2))
+    tenth, one, two = results = [run_ours(make_grid(size), ranks) for size, ranks in cases]
+    growth, speed_up = one.seconds / tenth.seconds, one.seconds / two.seconds
+    work = f"Grid of {pipes:,} pipes"
+    headlines = [
+        (work, f"{growth:.1f} times the time of {pipes // 10:,}", goal(growth, 15, 11)),
+        (f"{work}, two ranks", f"{speed_up:.2f} times as fast as one", goal(speed_up, 1.5, 1.8)),
+    ]
+    rows = (
+        (f"{size:,}", ranks, *r.cells(), number(r.megabytes)) for (size, ranks), r in zip(cases, results, strict=True)
+    )
+    return Section("The largest grid", table(("Pipes", "Ranks", *COLUMNS, "Peak MB, all ranks"), rows), headlines)
+
+
+def periods(small: bool) -> Section:
+    harness.require("shared")
+    folder = harness.SHARED / "networks"
+    rows, headlines = [], []
+    for name in ("Net3",) if small else ("Net6", "Vitens_benchmark"):
+        with (folder / "reference" / "loose_heads.csv").open() as file:
+            loose = {row["id"] for row in csv.DictReader(file) if row["network"] == name}
+        network = Network(folder / f"{name}.inp", folder / "reference" / f"{name}.csv.gz", 0.05, loose)
+        ours, epanet = run_ours(network), run_epanet(network)
+        rows += [(name, "ipsr-pipenet", *ours.cells()), (name, "EPANET", *epanet.cells())]
+        ratio = ours.seconds / epanet.seconds
+        headlines.append((f"{name}, whole period", f"{ratio:.2f} times EPANET's time", goal(ratio, 4, 1)))
+    return Section("Public networks through time", table(("Network", "Program", *COLUMNS), rows), headlines)

@@ -1,0 +1,87 @@
+"""Measures ipsr against its peers. Run by `make bench`; docs/benchmarks.md gives the method."""
+
+import argparse
+import json
+import os
+import re
+import subprocess
+import sys
+import time
+from dataclasses import asdict
+from pathlib import Path
+
+import counts
+import harness
+import networks
+import report
+import tutorials
+from measure import WORK, Failed
+
+ROWS = {
+    "cold": tutorials.cold,
+    "sequence": tutorials.sequence,
+    "surface": tutorials.surface,
+    "grid": networks.grid,
+    "million": networks.million,
+    "periods": networks.periods,
+    "counts": counts.counts,
+}
+
+
+def circumstances() -> str:
+    processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    commit = subprocess.run(["git", "describe", "--always"], capture_output=True, text=True).stdout.strip()
+    return (
+        f"Measured on {time.strftime('%Y-%m-%d')}{f' at commit {commit}' if commit else ''}: "
+        f"{os.cpu_count()} cores of {processor[1] if processor else 'an unnamed processor'}, "
+        f"PETSc {harness.SETTINGS['petsc_version']}."
+    )
+
+
+def main() -> bool:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", nargs="*", help=f"any of {', '.join(ROWS)} (default: all)")
+    parser.add_argument("--small", action="store_true", help="small sizes, to try the benchmark itself")
+    parser.add_argument("--publish", action="store_true", help="also write the results into docs/benchmarks.md")
+    options = parser.parse_args()
+    if unknown := set(options.rows) - set(ROWS):
+        parser.error(f"there is no row {', '.join(unknown)}; choose from {', '.join(ROWS)}")
+    if options.small and options.publish:
+        parser.error("only full sizes are published")
+
+    for name, value in harness.ENVIRONMENT.items():
+        os.environ.setdefault(name, value)
+    folder = WORK / ("small" if options.small else "full")
+    folder.mkdir(parents=True, exist_ok=True)
+
+    failed = False
+    for name in options.rows or ROWS:
+        print(f"== {name}")
+        start, saved = time.monotonic(), folder / f"{name}.json"
+        saved.unlink(missing_ok=True)
+        try:
+            section = ROWS[name](options.small)
+            section.text += f"\n\n{circumstances()}"
+            saved.write_text(json.dumps(asdict(section)))
+        except harness.Skipped as reason:
+            print(f"  skipped: {reason}")
+        except Failed as reason:
+            print(f"  FAILED: {reason}")
+            failed = True
+        print(f"  {name} took {time.monotonic() - start:.0f} s")
+
+    # Rows that were not asked for keep their last results; no figure compares across rows
+    files = {name: folder / f"{name}.json" for name in ROWS}
+    sections = {name: report.Section(**json.loads(file.read_text())) for name, file in files.items() if file.exists()}
+    results = report.render(sections, folder)
+    (folder / "results.md").write_text(results)
+    print(f"\n{results}\nWritten to {folder / 'results.md'}")
+    if options.publish:
+        if missing := [name for name in ROWS if name not in sections]:
+            sys.exit(f"Not published: there are no results for {', '.join(missing)}")
+        report.publish(sections, harness.ROOT / "docs" / "benchmarks.md")
+    return failed
+
+
+if __name__ == "__main__":
+    sys.exit(main())
