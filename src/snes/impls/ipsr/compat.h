@@ -1,0 +1,56 @@
+/* The differences between PETSc versions, from 3.18 on. No other file of the library tests the version. */
+#ifndef IPSR_COMPAT_H
+#define IPSR_COMPAT_H
+
+#include <ipsr.h>
+#include <petscdm.h>
+#include <petsc/private/snesimpl.h>
+#include <petsc/private/linesearchimpl.h>
+
+#if defined(PETSC_USE_COMPLEX)
+  #error "ipsr needs a PETSc with real scalars: complex numbers have no order, so bounds and regimes have no meaning"
+#endif
+#if PETSC_VERSION_LT(3, 18, 0)
+  #error "ipsr needs PETSc 3.18 or later"
+#endif
+
+#if PETSC_VERSION_LT(3, 23, 0)
+typedef PetscOptionItems *IPSROptionItems;
+#else
+typedef PetscOptionItems IPSROptionItems;
+#endif
+
+#if PETSC_VERSION_LT(3, 22, 0)
+  #define PetscOptionsCreateViewer PetscOptionsGetViewer
+#endif
+
+/* 3.21 alone lends the viewers of options, where the versions around it hand them over */
+#if PETSC_VERSION_EQ(3, 21, 0) || (PETSC_VERSION_GT(3, 21, 0) && PETSC_VERSION_LT(3, 22, 0))
+  #define IPSROptionsViewerDestroy PetscOptionsRestoreViewer
+#else
+  #define IPSROptionsViewerDestroy PetscViewerDestroy
+#endif
+
+#if PETSC_VERSION_LT(3, 25, 0)
+  #define SNES_DIVERGED_FUNCTION_NANORINF SNES_DIVERGED_FNORM_NAN
+  #define IPSRDomainErrorFlag(snes)       ((snes)->domainerror)
+#else
+  #define IPSRDomainErrorFlag(snes) ((snes)->functiondomainerror)
+#endif
+
+/* Restarts need more iterations than PETSc's defaults allow; limits that the user has set are kept */
+static inline PetscErrorCode IPSRSetDefaultLimits(SNES snes, PetscInt iterations, PetscInt evaluations)
+{
+  PetscFunctionBegin;
+#if PETSC_VERSION_LT(3, 22, 0)
+  if (!snes->tolerancesset || snes->max_its == 50) snes->max_its = iterations;
+  if (!snes->tolerancesset || snes->max_funcs == 10000) snes->max_funcs = evaluations;
+#else
+  PetscCall(SNESParametersInitialize(snes));
+  PetscObjectParameterSetDefault(snes, max_its, iterations);
+  PetscObjectParameterSetDefault(snes, max_funcs, evaluations);
+#endif
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#endif

@@ -1,0 +1,122 @@
+/* The stopping test. PETSc's relative tests pass far from a solution when the first residual is huge, a step is short or
+   some rows are small, so their verdict is confirmed row by row. A test of the user's own is obeyed as it is. */
+#include "ipsrimpl.h"
+
+#define TOLERANCE      PetscMax(1e-8, 100 * PETSC_MACHINE_EPSILON) /* PETSc's default rtol */
+#define ROUNDING       (100 * PETSC_MACHINE_EPSILON)
+#define DEFAULT_DIVTOL 1e4
+
+typedef PetscErrorCode ConvergenceTest(SNES, PetscInt, PetscReal, PetscReal, PetscReal, SNESConvergedReason *, void *);
+
+/* SNESSetType() leaves the test of a VI type behind. PETSc does not export it, so a throw-away solver tells. */
+static PetscErrorCode IsStockTest(ConvergenceTest *test, PetscBool *stock)
+{
+  static ConvergenceTest *vi_test = NULL;
+  SNES                    probe;
+
+  PetscFunctionBegin;
+  if (test != SNESConvergedDefault && !vi_test) {
+    PetscCall(SNESCreate(PETSC_COMM_SELF, &probe));
+    PetscCall(SNESSetType(probe, SNESVINEWTONRSLS));
+    vi_test = probe->ops->converged;
+    PetscCall(SNESDestroy(&probe));
+  }
+  *stock = (PetscBool)(test == SNESConvergedDefault || test == vi_test);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The sizes of the unknowns, no less than a fraction of their scales, and of the terms in each row */
+static PetscErrorCode MeasureSizes(SNES snes, PetscReal floor, const IPSRScales *sizes)
+{
+  SNES_IPSR         *ipsr = (SNES_IPSR *)snes->data;
+  const PetscScalar *x, *scale;
+  PetscScalar       *size;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(snes->vec_sol, &x));
+  PetscCall(VecGetArrayRead(ipsr->scales.unknowns, &scale));
+  PetscCall(VecGetArrayWrite(sizes->unknowns, &size));
+  for (PetscInt i = 0; i < ipsr->n; i++) size[i] = PetscMax(PetscAbsReal(x[i]), floor * scale[i]);
+  PetscCall(VecRestoreArrayWrite(sizes->unknowns, &size));
+  PetscCall(VecRestoreArrayRead(ipsr->scales.unknowns, &scale));
+  PetscCall(VecRestoreArrayRead(snes->vec_sol, &x));
+  PetscCall(IPSRRowSizes(snes, sizes->unknowns, sizes->rows));
+
+  /* At a singular root the terms of a row vanish with it, so its first scale counts too, within reason */
+  PetscCall(VecGetArrayRead(ipsr->scales.rows, &scale));
+  PetscCall(VecGetArray(sizes->rows, &size));
+  for (PetscInt i = 0; i < ipsr->n; i++) {
+    if (!(size[i] > 0) || !IPSRIsFinite(size[i])) size[i] = floor * scale[i];
+    else if (size[i] < 1e-3 * floor * scale[i]) size[i] *= 100;
+  }
+  PetscCall(VecRestoreArray(sizes->rows, &size));
+  PetscCall(VecRestoreArrayRead(ipsr->scales.rows, &scale));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Every row must be small beside its own terms. At tight tolerances it must also be small outright, unless rounding
+   forbids that or the residual has stopped falling. */
+static PetscErrorCode Confirm(SNES snes, SNESConvergedReason reason, PetscBool *confirmed)
+{
+  SNES_IPSR         *ipsr     = (SNES_IPSR *)snes->data;
+  const IPSRScales   sizes    = {ipsr->spare.dx, ipsr->newton.rhs}; /* free between iterations */
+  const PetscBool    by_step  = (PetscBool)(reason == SNES_CONVERGED_SNORM_RELATIVE);
+  const PetscReal    relative = PetscMax(by_step ? snes->stol : snes->rtol, TOLERANCE);
+  const PetscBool    stagnant = (PetscBool)(ipsr->step.norm <= TOLERANCE * snes->xnorm && ipsr->fnorm > 0.5 * ipsr->previous_fnorm);
+  const PetscReal    outright = relative > TOLERANCE || stagnant ? PETSC_INFINITY : 10 * TOLERANCE;
+  const PetscScalar *scaled, *plain;
+  PetscBool          refuted = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(MeasureSizes(snes, by_step ? Tune("SFL", 1e-4) : 1, &sizes));
+  PetscCall(IPSRResidual(snes, snes->vec_sol, snes->vec_func, &sizes, ipsr->work[0]));
+  PetscCall(IPSRResidual(snes, snes->vec_sol, snes->vec_func, NULL, ipsr->work[1]));
+  PetscCall(VecGetArrayRead(ipsr->work[0], &scaled));
+  PetscCall(VecGetArrayRead(ipsr->work[1], &plain));
+  for (PetscInt i = 0; i < ipsr->n && !refuted; i++) {
+    const PetscReal error = PetscAbsReal(scaled[i]);
+
+    refuted = (PetscBool)(!(error <= relative) || (error > PETSC_MACHINE_EPSILON && PetscAbsReal(plain[i]) > outright));
+  }
+  PetscCall(VecRestoreArrayRead(ipsr->work[0], &scaled));
+  PetscCall(VecRestoreArrayRead(ipsr->work[1], &plain));
+  PetscCall(IPSRAnyRank(snes, &refuted));
+  *confirmed = (PetscBool)!refuted;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode StockTest(SNES snes, PetscReal snorm)
+{
+  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+  PetscBool  confirmed = PETSC_TRUE, postponed = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(SNESConvergedDefault(snes, snes->iter, snes->xnorm, snorm, snes->norm, &snes->reason, NULL));
+  /* The residual may well rise on the way to the centre, and the search has its own guard */
+  if (snes->reason == SNES_DIVERGED_DTOL && snes->divtol == DEFAULT_DIVTOL) snes->reason = SNES_CONVERGED_ITERATING;
+  if (snes->reason == SNES_DIVERGED_FUNCTION_NANORINF && snes->iter) snes->reason = SNES_CONVERGED_ITERATING;
+  if (snes->reason == SNES_CONVERGED_FNORM_RELATIVE || snes->reason == SNES_CONVERGED_SNORM_RELATIVE)
+    PetscCall(Confirm(snes, snes->reason, &confirmed));
+  if (snes->reason > 0 && confirmed && ipsr->fnorm > 0) PetscCall(IPSRStrategyPostponesEnd(snes, &postponed));
+  if (!confirmed || postponed) snes->reason = SNES_CONVERGED_ITERATING;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets snes->reason for the current iterate */
+PetscErrorCode IPSRConverged(SNES snes)
+{
+  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+  PetscBool  stock = PETSC_TRUE;
+  /* The whole direction counts, or a step cut short would pass for convergence */
+  const PetscReal snorm = ipsr->step.failure && ipsr->step.failure != SNES_DIVERGED_LINE_SEARCH ? PETSC_INFINITY : ipsr->step.norm;
+
+  PetscFunctionBegin;
+  PetscCall(IsStockTest(snes->ops->converged, &stock));
+  if (snes->normschedule != SNES_NORM_ALWAYS) {
+    if (snes->iter >= snes->max_its) snes->reason = SNES_CONVERGED_ITS;
+  } else if (stock) PetscCall(StockTest(snes, snorm));
+  else PetscCall(snes->ops->converged(snes, snes->iter, snes->xnorm, snorm, snes->norm, &snes->reason, snes->cnvP));
+  if (!snes->reason && ipsr->step.failure == SNES_DIVERGED_FUNCTION_COUNT) snes->reason = SNES_DIVERGED_FUNCTION_COUNT;
+  if (!snes->reason && snes->iter >= snes->max_its) snes->reason = SNES_DIVERGED_MAX_IT;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

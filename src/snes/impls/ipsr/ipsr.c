@@ -1,0 +1,232 @@
+/* The SNES type: registration, construction and destruction */
+#include "ipsrimpl.h"
+
+PetscLogEvent IPSR_Matrix, IPSR_Direction, IPSR_Residual, IPSR_Scale;
+
+static PetscBool registered = PETSC_FALSE;
+
+static PetscErrorCode SNESIPSRGetContext_IPSR(SNES snes, SNES_IPSR **ipsr)
+{
+  PetscFunctionBegin;
+  *ipsr = (SNES_IPSR *)snes->data;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode IPSRTryContext(SNES snes, SNES_IPSR **ipsr)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
+  *ipsr = NULL;
+  PetscTryMethod(snes, "SNESIPSRGetContext_C", (SNES, SNES_IPSR **), (snes, ipsr));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode IPSRUseContext(SNES snes, SNES_IPSR **ipsr)
+{
+  PetscFunctionBegin;
+  PetscCall(IPSRTryContext(snes, ipsr));
+  PetscCheck(*ipsr, PetscObjectComm((PetscObject)snes), PETSC_ERR_ARG_WRONGSTATE,
+             "This call needs a SNES of type ipsr, not %s: use SNESSetType() or -snes_type ipsr first",
+             ((PetscObject)snes)->type_name ? ((PetscObject)snes)->type_name : "one without a type");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode IPSRUseSolvedContext(SNES snes, SNES_IPSR **ipsr)
+{
+  PetscFunctionBegin;
+  PetscCall(IPSRUseContext(snes, ipsr));
+  PetscCheck((*ipsr)->solved, PetscObjectComm((PetscObject)snes), PETSC_ERR_ORDER, "Call SNESSolve() first");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESSetUp_IPSR(SNES snes)
+{
+  PetscFunctionBegin;
+  PetscCall(SNESSetUpMatrices(snes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESReset_IPSR(SNES snes)
+{
+  PetscFunctionBegin;
+  if (snes->ops->solve != SNESSolve_IPSR) PetscFunctionReturn(PETSC_SUCCESS); /* left behind by SNESSetType() */
+  PetscCall(IPSRProblemReset(snes));
+  PetscCall(VecDestroy(&snes->xl));
+  PetscCall(VecDestroy(&snes->xu));
+  snes->usersetbounds = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The user's bounds stay, because SNESSetType() ends up here too */
+static PetscErrorCode SNESDestroy_IPSR(SNES snes)
+{
+  PetscFunctionBegin;
+  PetscCall(IPSRProblemReset(snes));
+  if (!snes->usersetbounds) {
+    PetscCall(VecDestroy(&snes->xl));
+    PetscCall(VecDestroy(&snes->xu));
+  }
+  snes->ops->reset = NULL;
+  PetscCall(PetscObjectComposeFunction((PetscObject)snes, "SNESIPSRGetContext_C", NULL));
+  PetscCall(PetscFree(snes->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The line search and the preconditioner are ours unless the user has chosen, or chooses later */
+static PetscErrorCode SetDefaultComponents(SNES snes)
+{
+  SNESLineSearch linesearch;
+  KSP            ksp;
+  PC             pc;
+
+  PetscFunctionBegin;
+  PetscCall(SNESGetLineSearch(snes, &linesearch));
+  if (!((PetscObject)linesearch)->type_name) PetscCall(SNESLineSearchSetType(linesearch, SNESLINESEARCHIPSR));
+  PetscCall(SNESGetKSP(snes, &ksp));
+  PetscCall(KSPGetPC(ksp, &pc));
+  if (!((PetscObject)pc)->type_name) PetscCall(PCSetType(pc, PCIPSR));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*MC
+  SNESIPSR - Interior point potential reduction for complementarity problems and conditional models
+
+  Options Database Keys:
++ -snes_ipsr_method <wang,mehrotra>    - the direction, see `SNESIPSRSetMethod()`
+. -snes_ipsr_gondzio <k>               - the most centrality correctors, see `SNESIPSRSetGondzio()`
+. -snes_ipsr_sigma <wang,mehrotra>     - how the centring is chosen, see `SNESIPSRSetSigma()`
+. -snes_ipsr_barrier <products,sums>   - what the barrier acts on, see `SNESIPSRSetPotential()`
+. -snes_ipsr_finish <bool>             - end with active-set steps, see `SNESIPSRSetFinish()`
+. -snes_ipsr_monitor                   - print one line an iteration
+. -snes_ipsr_view_terms                - print the term that holds in each disjunction
+- -snes_ipsr_diagnose                  - explain a failed solve, see `SNESIPSRDiagnose()`
+
+  Level: beginner
+
+  Notes:
+  Bounds come from `SNESVISetVariableBounds()`, `SNESVISetComputeVariableBounds()` or the `DM`, and the function is
+  never evaluated outside them. With no bounds, disjunctions or products this is a damped Newton method.
+
+  The `KSP` sees a matrix of the size and layout of the Jacobian. One iteration is one such matrix. The norm that is
+  monitored and tested is that of the natural residual.
+
+  References:
+. * - V. Rico-Ramirez and A. W. Westerberg, Interior point methods on the solution of conditional models
+
+.seealso: `SNES`, `SNESIPSRRegister()`, `SNESIPSRAddDisjunction()`, `SNESIPSRSetProducts()`, `SNESVINEWTONRSLS`
+M*/
+static PetscErrorCode SNESCreate_IPSR(SNES snes)
+{
+  static const IPSROptions defaults = {
+      .method         = SNES_IPSR_METHOD_MEHROTRA,
+      .sigma_type     = SNES_IPSR_SIGMA_MEHROTRA,
+      .sigma_initial  = 0.5,
+      .sigma_max      = 0.5,
+      .barrier        = SNES_IPSR_BARRIER_PRODUCTS,
+      .zeta           = PETSC_DECIDE,
+      .alpha          = 1e-4,
+      .xi             = 1,
+      .rho            = 0.5,
+      .fraction       = 0.99,
+      .curved         = PETSC_FALSE,
+      .gondzio        = PETSC_DECIDE,
+      .beta_min       = 0.1,
+      .beta_max       = 10,
+      .formulation    = SNES_IPSR_FORMULATION_AUTO,
+      .finish         = PETSC_TRUE,
+      .warm_start     = PETSC_TRUE,
+      .scaling        = PETSC_TRUE,
+      .regularization = PETSC_TRUE,
+      .memory         = 4,
+      .restarts       = PETSC_DECIDE,
+  };
+  SNES_IPSR *ipsr;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&ipsr));
+  ipsr->options = defaults;
+  snes->data    = ipsr;
+
+  snes->ops->setup          = SNESSetUp_IPSR;
+  snes->ops->solve          = SNESSolve_IPSR;
+  snes->ops->reset          = SNESReset_IPSR;
+  snes->ops->destroy        = SNESDestroy_IPSR;
+  snes->ops->setfromoptions = SNESSetFromOptions_IPSR;
+  snes->ops->view           = SNESView_IPSR;
+
+  snes->usesksp                     = PETSC_TRUE;
+  snes->usesnpc                     = PETSC_FALSE;
+  snes->alwayscomputesfinalresidual = PETSC_TRUE;
+  PetscCall(IPSRSetDefaultLimits(snes, 500, 100000));
+  PetscCall(SetDefaultComponents(snes));
+  PetscCall(PetscObjectComposeFunction((PetscObject)snes, "SNESIPSRGetContext_C", SNESIPSRGetContext_IPSR));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ForgetRegistration(void)
+{
+  PetscFunctionBegin;
+  registered = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The library reads PETSc's private structures, so any other PETSc would crash it, later and obscurely */
+static PetscErrorCode CheckHostPetsc(void)
+{
+  PetscInt major = 0, minor = 0;
+  size_t   int_size, scalar_size;
+
+  PetscFunctionBegin;
+  PetscCall(PetscDataTypeGetSize(PETSC_INT, &int_size));
+  PetscCall(PetscDataTypeGetSize(PETSC_SCALAR, &scalar_size));
+  PetscCheck(int_size == sizeof(PetscInt) && scalar_size == sizeof(PetscScalar), PETSC_COMM_SELF, PETSC_ERR_LIB,
+             "ipsr was built for a PETSc with %d-bit indices and real scalars, and this program runs on another. "
+             "Rebuild ipsr with the program's PETSc",
+             (int)(8 * sizeof(PetscInt)));
+  PetscCall(PetscGetVersionNumber(&major, &minor, NULL, NULL));
+  PetscCheck(major == PETSC_VERSION_MAJOR && minor == PETSC_VERSION_MINOR, PETSC_COMM_SELF, PETSC_ERR_LIB,
+             "ipsr was built for PETSc %d.%d, but this program runs on PETSc %d.%d. "
+             "Rebuild ipsr with the program's PETSc",
+             PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR, (int)major, (int)minor);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  SNESIPSRRegister - Makes the type `SNESIPSR` known to PETSc
+
+  Not Collective
+
+  Level: beginner
+
+  Note:
+  Call it after `PetscInitialize()`. Further calls do nothing. A program that loads the library by -dll_append needs
+  no call.
+
+.seealso: `SNESIPSR`, `SNESRegister()`
+@*/
+PetscErrorCode SNESIPSRRegister(void)
+{
+  PetscFunctionBegin;
+  if (registered) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CheckHostPetsc());
+  PetscCall(SNESRegister(SNESIPSR, SNESCreate_IPSR));
+  PetscCall(SNESLineSearchRegister(SNESLINESEARCHIPSR, SNESLineSearchCreate_IPSR));
+  PetscCall(PCRegister(PCIPSR, PCCreate_IPSR));
+  PetscCall(PetscLogEventRegister("IPSRMatrix", SNES_CLASSID, &IPSR_Matrix));
+  PetscCall(PetscLogEventRegister("IPSRDirection", SNES_CLASSID, &IPSR_Direction));
+  PetscCall(PetscLogEventRegister("IPSRResidual", SNES_CLASSID, &IPSR_Residual));
+  PetscCall(PetscLogEventRegister("IPSRScale", SNES_CLASSID, &IPSR_Scale));
+  PetscCall(PetscRegisterFinalize(ForgetRegistration));
+  registered = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What PETSc calls for -dll_append libipsr.so */
+PETSC_EXTERN PetscErrorCode PetscDLLibraryRegister_ipsr(void);
+
+PetscErrorCode PetscDLLibraryRegister_ipsr(void)
+{
+  PetscFunctionBegin;
+  PetscCall(SNESIPSRRegister());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

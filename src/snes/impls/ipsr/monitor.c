@@ -1,0 +1,62 @@
+/* What the solver prints as it runs */
+#include "ipsrimpl.h"
+
+/* Names whatever safeguard shaped the last iteration */
+static PetscErrorCode PrintRemarks(const SNES_IPSR *ipsr, PetscViewer viewer)
+{
+  static const char *const phases[] = {"warm start", "interior", "finish", "active set"};
+  const IPSRStep          *step     = &ipsr->step;
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  %s", phases[step->phase]));
+  if (step->restarted) PetscCall(PetscViewerASCIIPrintf(viewer, ", restart: %s", ipsr->strategy.attempt->name));
+  if (step->scaled) PetscCall(PetscViewerASCIIPrintf(viewer, ", scaled"));
+  if (step->centred) PetscCall(PetscViewerASCIIPrintf(viewer, ", centred"));
+  if (step->uphill) PetscCall(PetscViewerASCIIPrintf(viewer, ", uphill"));
+  if (step->shift > IPSR_LEAST_SHIFT) PetscCall(PetscViewerASCIIPrintf(viewer, ", regularized %.0e", (double)step->shift));
+  if (step->failure) PetscCall(PetscViewerASCIIPrintf(viewer, ", no step: %s", SNESConvergedReasons[step->failure]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* -snes_ipsr_monitor. Active-set steps have no slacks, and so no mu, sigma or psi. */
+PetscErrorCode IPSRMonitor(SNES snes, PetscInt iteration, PetscReal fnorm, PetscViewerAndFormat *format)
+{
+  PetscViewer viewer = format->viewer;
+  SNES_IPSR  *ipsr;
+
+  PetscFunctionBegin;
+  PetscCall(IPSRTryContext(snes, &ipsr));
+  if (!ipsr) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscViewerASCIIAddTab(viewer, ((PetscObject)snes)->tablevel));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "%3" PetscInt_FMT " IPSR residual %.3e", iteration, (double)fnorm));
+  PetscCall(PetscViewerASCIIUseTabs(viewer, PETSC_FALSE));
+  if (iteration && ipsr->step.phase == IPSR_PHASE_INTERIOR)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  mu %.2e  sigma %.2e  psi % .3e", (double)IPSRMu(ipsr),
+                                     (double)ipsr->step.sigma, (double)ipsr->potential.psi));
+  else if (iteration) PetscCall(PetscViewerASCIIPrintf(viewer, "  mu %-8s  sigma %-8s  psi  %-9s", "-", "-", "-"));
+  if (iteration) {
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  step %.2e  correctors %" PetscInt_FMT, (double)ipsr->step.length,
+                                     ipsr->step.correctors));
+    PetscCall(PrintRemarks(ipsr, viewer));
+  }
+  if (getenv("DBG")) PetscCall(PetscViewerASCIIPrintf(viewer, " [inf %.1e sres %.1e ch %d |d| %.1e ksp %d]", sqrt(ipsr->potential.infeasibility), ipsr->scaled_fnorm, (int)ipsr->strategy.changes, ipsr->step.norm, (int)snes->linear_its));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "\n"));
+  PetscCall(PetscViewerASCIIUseTabs(viewer, PETSC_TRUE));
+  PetscCall(PetscViewerASCIISubtractTab(viewer, ((PetscObject)snes)->tablevel));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Calls view if the option asks for it */
+PetscErrorCode IPSRViewFromOptions(SNES snes, const char option[], PetscErrorCode (*view)(SNES, PetscViewer))
+{
+  PetscViewer viewer;
+  PetscBool   set;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsCreateViewer(PetscObjectComm((PetscObject)snes), ((PetscObject)snes)->options,
+                                     ((PetscObject)snes)->prefix, option, &viewer, NULL, &set));
+  if (!set) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(view(snes, viewer));
+  PetscCall(IPSROptionsViewerDestroy(&viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,243 @@
+/* The private stand-in for one of the user's matrices, which are never modified: a copy with room for the diagonal and
+   the replaced rows, or a shell where the original has no entries. */
+#include "ipsrimpl.h"
+
+typedef struct {
+  SNES snes;
+  Mat  original;
+  Vec  masked;
+} Shell;
+
+/* Rows that are not the user's come from the diagonal or, if replaced, from the assembled preconditioning matrix */
+static PetscErrorCode MatMult_Shell(Mat matrix, Vec x, Vec y)
+{
+  Shell             *shell;
+  SNES_IPSR         *ipsr;
+  const PetscScalar *in, *diagonal;
+  PetscScalar       *out, *masked;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(matrix, &shell));
+  PetscCall(IPSRUseContext(shell->snes, &ipsr));
+  PetscCall(VecGetArrayRead(x, &in));
+  PetscCall(VecGetArrayWrite(shell->masked, &masked));
+  for (PetscInt i = 0; i < ipsr->n; i++) masked[i] = IPSRIsPinned(ipsr->newton.kind[i]) ? 0 : in[i];
+  PetscCall(VecRestoreArrayWrite(shell->masked, &masked));
+  PetscCall(MatMult(shell->original, shell->masked, y));
+  if (ipsr->newton.replaces) PetscCall(MatMult(ipsr->newton.pmat.matrix, x, shell->masked));
+  PetscCall(VecGetArray(shell->masked, &masked));
+  PetscCall(VecGetArrayRead(ipsr->newton.diagonal, &diagonal));
+  PetscCall(VecGetArray(y, &out));
+  for (PetscInt i = 0; i < ipsr->n; i++) {
+    if (ipsr->newton.kind[i] == IPSR_ROW_REPLACED) out[i] = masked[i];
+    else out[i] = (ipsr->newton.kind[i] == IPSR_ROW_USER ? out[i] : 0) + diagonal[i] * in[i];
+  }
+  PetscCall(VecRestoreArray(y, &out));
+  PetscCall(VecRestoreArrayRead(ipsr->newton.diagonal, &diagonal));
+  PetscCall(VecRestoreArray(shell->masked, &masked));
+  PetscCall(VecRestoreArrayRead(x, &in));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatGetDiagonal_Shell(Mat matrix, Vec v)
+{
+  Shell       *shell;
+  SNES_IPSR   *ipsr;
+  PetscScalar *a;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(matrix, &shell));
+  PetscCall(IPSRUseContext(shell->snes, &ipsr));
+  PetscCall(MatGetDiagonal(shell->original, v));
+  PetscCall(VecGetArray(v, &a));
+  for (PetscInt i = 0; i < ipsr->n; i++)
+    if (IPSRIsPinned(ipsr->newton.kind[i])) a[i] = 0;
+  PetscCall(VecRestoreArray(v, &a));
+  PetscCall(VecAXPY(v, 1, ipsr->newton.diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatDestroy_Shell(Mat matrix)
+{
+  Shell *shell;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(matrix, &shell));
+  PetscCall(MatDestroy(&shell->original));
+  PetscCall(VecDestroy(&shell->masked));
+  PetscCall(PetscFree(shell));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateShell(SNES snes, Mat original, Mat *matrix)
+{
+  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+  Shell     *shell;
+  PetscBool  has_diagonal;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&shell));
+  PetscCall(PetscObjectReference((PetscObject)original));
+  shell->snes     = snes;
+  shell->original = original;
+  PetscCall(VecDuplicate(snes->vec_sol, &shell->masked));
+  PetscCall(MatCreateShell(PetscObjectComm((PetscObject)snes), ipsr->n, ipsr->n, PETSC_DETERMINE, PETSC_DETERMINE,
+                           shell, matrix));
+  PetscCall(MatSetBlockSizesFromMats(*matrix, original, original));
+  PetscCall(MatShellSetOperation(*matrix, MATOP_MULT, (void (*)(void))MatMult_Shell));
+  PetscCall(MatShellSetOperation(*matrix, MATOP_DESTROY, (void (*)(void))MatDestroy_Shell));
+  PetscCall(MatHasOperation(original, MATOP_GET_DIAGONAL, &has_diagonal));
+  if (has_diagonal) PetscCall(MatShellSetOperation(*matrix, MATOP_GET_DIAGONAL, (void (*)(void))MatGetDiagonal_Shell));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the entries that the solver needs, whatever the user has: the diagonal and the replaced rows */
+static PetscErrorCode AddOwnEntries(SNES snes, Mat matrix)
+{
+  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+
+  PetscFunctionBegin;
+  for (PetscInt i = ipsr->offset; i < ipsr->offset + ipsr->n; i++) PetscCall(MatSetValue(matrix, i, i, 0, ADD_VALUES));
+  IPSRCallForms(ipsr, rows, snes, matrix);
+  PetscCall(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Widens the pattern of an AIJ matrix in one go; inserting entry by entry would take quadratic time */
+static PetscErrorCode WidenPattern(SNES snes, Mat matrix)
+{
+  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+  Mat        stages[2]; /* the preallocator, and the entries */
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < 2; k++) {
+    PetscCall(MatCreate(PetscObjectComm((PetscObject)snes), &stages[k]));
+    PetscCall(MatSetSizes(stages[k], ipsr->n, ipsr->n, PETSC_DETERMINE, PETSC_DETERMINE));
+    PetscCall(MatSetType(stages[k], k ? ((PetscObject)matrix)->type_name : MATPREALLOCATOR));
+    if (k) PetscCall(MatPreallocatorPreallocate(stages[0], PETSC_FALSE, stages[1]));
+    else PetscCall(MatSetUp(stages[0]));
+    PetscCall(AddOwnEntries(snes, stages[k]));
+  }
+  PetscCall(MatDestroy(&stages[0]));
+  PetscCall(MatAXPY(matrix, 1, stages[1], DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatDestroy(&stages[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode LacksDiagonal(SNES snes, Mat matrix, PetscBool *lacks)
+{
+  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+
+  PetscFunctionBegin;
+  *lacks = PETSC_FALSE;
+  PetscCall(MatGetRowUpperTriangular(matrix));
+  for (PetscInt row = ipsr->offset; row < ipsr->offset + ipsr->n && !*lacks; row++) {
+    const PetscInt *columns;
+    PetscInt        count, k = 0;
+
+    PetscCall(MatGetRow(matrix, row, &count, &columns, NULL));
+    while (k < count && columns[k] != row) k++;
+    if (k == count) *lacks = PETSC_TRUE;
+    PetscCall(MatRestoreRow(matrix, row, &count, &columns, NULL));
+  }
+  PetscCall(MatRestoreRowUpperTriangular(matrix));
+  PetscCall(IPSRAnyRank(snes, lacks));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateCopy(SNES snes, Mat original, IPSROperator *op)
+{
+  SNES_IPSR   *ipsr  = (SNES_IPSR *)snes->data;
+  PetscBool    dense, native, widen = ipsr->newton.replaces;
+  MatNullSpace space;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)original, &dense, MATSEQDENSE, MATMPIDENSE, ""));
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)original, &native, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ,
+                                          MATSEQSBAIJ, MATMPISBAIJ, ""));
+  if (native && !widen) PetscCall(LacksDiagonal(snes, original, &widen));
+  op->same = (PetscBool)(dense || (native && !widen));
+  if (op->same) PetscCall(MatDuplicate(original, MAT_COPY_VALUES, &op->matrix));
+  else {
+    PetscCall(MatConvert(original, MATAIJ, MAT_INITIAL_MATRIX, &op->matrix));
+    PetscCall(MatSetOption(op->matrix, MAT_IGNORE_ZERO_ENTRIES, PETSC_FALSE));
+    PetscCall(WidenPattern(snes, op->matrix));
+  }
+  if (ipsr->newton.replaces) {
+    PetscCall(MatSetOption(op->matrix, MAT_STRUCTURALLY_SYMMETRIC, PETSC_FALSE));
+    PetscCall(MatSetOption(op->matrix, MAT_SYMMETRIC, PETSC_FALSE));
+    PetscCall(MatSetOption(op->matrix, MAT_SPD, PETSC_FALSE));
+  }
+  if (!dense) PetscCall(MatSetOption(op->matrix, MAT_KEEP_NONZERO_PATTERN, PETSC_TRUE));
+  PetscCall(MatSetOption(op->matrix, MAT_NO_OFF_PROC_ZERO_ROWS, PETSC_TRUE));
+  PetscCall(MatSetOption(op->matrix, MAT_ROW_ORIENTED, PETSC_TRUE));
+  PetscCall(MatSetOptionsPrefix(op->matrix, ((PetscObject)original)->prefix));
+  PetscCall(MatGetNearNullSpace(original, &space));
+  PetscCall(MatSetNearNullSpace(op->matrix, space));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Refill(Mat original, IPSROperator *op)
+{
+  PetscBool aij;
+  Mat       converted = original;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)original, &aij, MATSEQAIJ, MATMPIAIJ, ""));
+  if (!op->same && !aij) PetscCall(MatConvert(original, MATAIJ, MAT_INITIAL_MATRIX, &converted));
+  PetscCall(MatCopy(converted, op->matrix, op->same ? SAME_NONZERO_PATTERN : SUBSET_NONZERO_PATTERN));
+  if (converted != original) PetscCall(MatDestroy(&converted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A null space of the Jacobian is one of the Newton matrix only if the solver adds nothing */
+static PetscErrorCode PassNullSpaces(SNES_IPSR *ipsr, Mat original, Mat matrix)
+{
+  MatNullSpace right = NULL, left = NULL;
+
+  PetscFunctionBegin;
+  if (ipsr->n2 == 0 && !ipsr->newton.pins) {
+    PetscCall(MatGetNullSpace(original, &right));
+    PetscCall(MatGetTransposeNullSpace(original, &left));
+  }
+  PetscCall(MatSetNullSpace(matrix, right));
+  PetscCall(MatSetTransposeNullSpace(matrix, left));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives op->matrix the values of the original. The Mat object lasts as long as the original's pattern does, so that
+   orderings, symbolic factorizations and multigrid hierarchies are reused. */
+PetscErrorCode IPSROperatorLoad(SNES snes, Mat original, IPSROperator *op)
+{
+  PetscObjectState nonzeros;
+  PetscObjectId    id;
+  PetscBool        has_entries, nest;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectGetId((PetscObject)original, &id));
+  PetscCall(MatGetNonzeroState(original, &nonzeros));
+  if (op->matrix && id == op->id && nonzeros == op->nonzeros) {
+    if (op->shell) PetscCall(PetscObjectStateIncrease((PetscObject)op->matrix));
+    else PetscCall(Refill(original, op));
+  } else {
+    PetscCall(IPSROperatorDestroy(op));
+    PetscCall(MatHasOperation(original, MATOP_GET_ROW, &has_entries));
+    PetscCall(PetscObjectTypeCompareAny((PetscObject)original, &nest, MATNEST, MATIS, ""));
+    op->shell    = (PetscBool)(!has_entries && !nest);
+    op->id       = id;
+    op->nonzeros = nonzeros;
+    if (op->shell) PetscCall(CreateShell(snes, original, &op->matrix));
+    else PetscCall(CreateCopy(snes, original, op));
+  }
+  PetscCall(PassNullSpaces((SNES_IPSR *)snes->data, original, op->matrix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode IPSROperatorDestroy(IPSROperator *op)
+{
+  PetscFunctionBegin;
+  PetscCall(MatDestroy(&op->matrix));
+  PetscCall(PetscMemzero(op, sizeof(*op)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

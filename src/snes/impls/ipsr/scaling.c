@@ -1,0 +1,191 @@
+/* Typical sizes of the unknowns and rows. The Newton direction does not depend on units, but the starting point, the
+   centre, the potential and the guess of the active set all do. The user's matrix is never scaled. */
+#include "ipsrimpl.h"
+
+/* With no entries to look at, one product with signs that alternate gives a size common to all rows */
+static PetscErrorCode ProbeRowSizes(SNES snes)
+{
+  SNES_IPSR   *ipsr = (SNES_IPSR *)snes->data;
+  PetscScalar *probe;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArray(ipsr->work[0], &probe));
+  for (PetscInt i = 0; i < ipsr->n; i++)
+    if ((ipsr->offset + i) % 2) probe[i] = -probe[i];
+  PetscCall(VecRestoreArray(ipsr->work[0], &probe));
+  PetscCall(MatMult(snes->jacobian, ipsr->work[0], ipsr->work[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A private copy of the Jacobian to work on, or NULL if the user's matrices have no entries */
+static PetscErrorCode LoadEntries(SNES snes, Mat *copy)
+{
+  SNES_IPSR    *ipsr = (SNES_IPSR *)snes->data;
+  IPSROperator *op   = &ipsr->newton.amat;
+
+  PetscFunctionBegin;
+  PetscCall(IPSROperatorLoad(snes, snes->jacobian, op));
+  if (op->shell && snes->jacobian_pre != snes->jacobian) {
+    op = &ipsr->newton.pmat;
+    PetscCall(IPSROperatorLoad(snes, snes->jacobian_pre, op));
+  }
+  *copy = op->shell ? NULL : op->matrix;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* sizes_i = max_j |J_ij| unknowns_j, for the last Jacobian. It overwrites the Newton matrix and the work vectors. */
+PetscErrorCode IPSRRowSizes(SNES snes, Vec unknowns, Vec sizes)
+{
+  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+  Mat        copy;
+  PetscBool  symmetric;
+  PetscReal  common;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(IPSR_Scale, snes, 0, 0, 0));
+  PetscCall(LoadEntries(snes, &copy));
+  if (copy) {
+    PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)copy, &symmetric, MATSEQSBAIJ, MATMPISBAIJ, ""));
+    PetscCall(MatDiagonalScale(copy, symmetric ? unknowns : NULL, unknowns));
+    PetscCall(MatGetRowMaxAbs(copy, sizes, NULL));
+    if (symmetric) PetscCall(VecPointwiseDivide(sizes, sizes, unknowns));
+  } else {
+    PetscCall(VecCopy(unknowns, ipsr->work[0]));
+    PetscCall(IPSRGuarded(snes, ProbeRowSizes));
+    PetscCall(VecNorm(ipsr->work[1], NORM_INFINITY, &common));
+    PetscCall(VecSet(sizes, common));
+  }
+  PetscCall(PetscLogEventEnd(IPSR_Scale, snes, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The scale of a row is its largest term, or its value. Forms scale the rows they replace themselves. */
+PetscErrorCode IPSRScaleRows(SNES snes)
+{
+  SNES_IPSR         *ipsr = (SNES_IPSR *)snes->data;
+  const PetscScalar *f;
+  PetscScalar       *rows;
+
+  PetscFunctionBegin;
+  if (ipsr->options.scaling) {
+    PetscCall(IPSRRowSizes(snes, ipsr->scales.unknowns, ipsr->scales.rows));
+    PetscCall(VecGetArrayRead(snes->vec_func, &f));
+    PetscCall(VecGetArray(ipsr->scales.rows, &rows));
+    for (PetscInt i = 0; i < ipsr->n; i++) {
+      if (!IPSRIsFinite(rows[i]) || rows[i] < PetscAbsReal(f[i])) rows[i] = PetscAbsReal(f[i]);
+      if (!(rows[i] > 0) || !IPSRIsFinite(rows[i]) || ipsr->newton.kind[i] == IPSR_ROW_REPLACED) rows[i] = 1;
+    }
+    PetscCall(VecRestoreArray(ipsr->scales.rows, &rows));
+    PetscCall(VecRestoreArrayRead(snes->vec_func, &f));
+  }
+  ipsr->step.scaled = ipsr->options.scaling;
+  IPSRCallForms(ipsr, rescale, snes);
+  PetscCall(IPSRResidualNorms(snes, snes->vec_sol, snes->vec_func));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The farthest that an unknown would have to move to satisfy a row on its own */
+static PetscErrorCode JacobiDistance(SNES snes, PetscReal *distance)
+{
+  SNES_IPSR         *ipsr = (SNES_IPSR *)snes->data;
+  const PetscScalar *residual;
+
+  PetscFunctionBegin;
+  *distance = 0;
+  PetscCall(VecSet(ipsr->scales.unknowns, 1));
+  PetscCall(IPSRRowSizes(snes, ipsr->scales.unknowns, ipsr->scales.rows));
+  PetscCall(IPSRResidual(snes, snes->vec_sol, snes->vec_func, &ipsr->scales, ipsr->work[0]));
+  PetscCall(VecGetArrayRead(ipsr->work[0], &residual));
+  for (PetscInt i = 0; i < ipsr->n; i++)
+    if (IPSRIsFinite(residual[i])) *distance = PetscMax(*distance, PetscAbsReal(residual[i]));
+  PetscCall(VecRestoreArrayRead(ipsr->work[0], &residual));
+  PetscCall(IPSRReduce(snes, MPIU_MAX, 1, distance));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One size for all unknowns: 1, unless the guess and the equations say otherwise. The inverse of a discrete operator
+   can magnify the Jacobi distance by the square of the number of unknowns. */
+static PetscErrorCode CommonSize(SNES snes, PetscReal *size)
+{
+  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+  PetscReal  largest, distance, most;
+  PetscInt   N;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetSize(snes->vec_sol, &N));
+  PetscCall(VecNorm(snes->vec_sol, NORM_INFINITY, &largest));
+  PetscCall(JacobiDistance(snes, &distance));
+  ipsr->strategy.near = (PetscBool)(distance <= Tune("NEAR", 0.1) * largest);
+  most  = PetscMax(largest, distance * (PetscReal)N * (PetscReal)N);
+  *size = most > 0 && most < 1 ? most : 1;
+  if (distance > Tune("UP", 10) * PetscMax(1, largest)) *size = distance;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The size of an unknown is how far it must move to change one of its rows by as much as that row's largest term.
+   Unlike the common size, this follows any change of units exactly. Each sweep reaches further into rows that vanish. */
+static PetscErrorCode OwnSizes(SNES snes, Vec sizes)
+{
+  SNES_IPSR   *ipsr = (SNES_IPSR *)snes->data;
+  Vec          terms = ipsr->scales.rows;
+  Mat          copy, transpose;
+  PetscScalar *a;
+
+  PetscFunctionBegin;
+  PetscCall(VecCopy(snes->vec_sol, sizes));
+  PetscCall(VecAbs(sizes));
+  PetscCall(LoadEntries(snes, &copy));
+  for (PetscInt sweep = 0; sweep < 3 && copy; sweep++) {
+    PetscCall(LoadEntries(snes, &copy));
+    PetscCall(MatConvert(copy, MATAIJ, MAT_INITIAL_MATRIX, &transpose));
+    PetscCall(MatDiagonalScale(copy, NULL, sizes));
+    PetscCall(MatGetRowMaxAbs(copy, terms, NULL));
+    PetscCall(VecPointwiseMaxAbs(terms, terms, snes->vec_func));
+    PetscCall(VecGetArray(terms, &a));
+    for (PetscInt i = 0; i < ipsr->n; i++)
+      a[i] = a[i] > 0 && IPSRIsFinite(a[i]) && ipsr->newton.kind[i] == IPSR_ROW_USER ? 1 / a[i] : 0;
+    PetscCall(VecRestoreArray(terms, &a));
+    PetscCall(MatDiagonalScale(transpose, terms, NULL));
+    PetscCall(MatTranspose(transpose, MAT_INPLACE_MATRIX, &transpose));
+    PetscCall(MatGetRowMaxAbs(transpose, sizes, NULL));
+    PetscCall(MatDestroy(&transpose));
+    PetscCall(VecGetArray(sizes, &a));
+    for (PetscInt i = 0; i < ipsr->n; i++) a[i] = a[i] > 0 && IPSRIsFinite(a[i]) ? 1 / a[i] : 0;
+    PetscCall(VecRestoreArray(sizes, &a));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Chooses the scales of the unknowns for the attempt that begins at the current point */
+PetscErrorCode IPSRScaleUnknowns(SNES snes)
+{
+  SNES_IPSR         *ipsr    = (SNES_IPSR *)snes->data;
+  const IPSRAttempt *attempt = ipsr->strategy.attempt;
+  const PetscScalar *x, *lower, *upper;
+  PetscScalar       *scale;
+  PetscReal          common = 1;
+
+  PetscFunctionBegin;
+  PetscCall(CommonSize(snes, &common));
+  if (!ipsr->options.scaling) {
+    PetscCall(VecSet(ipsr->scales.rows, 1));
+    PetscCall(VecSet(ipsr->scales.unknowns, attempt->reach));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (attempt->own_scales) PetscCall(OwnSizes(snes, ipsr->scales.unknowns));
+  else PetscCall(VecZeroEntries(ipsr->scales.unknowns));
+  PetscCall(VecGetArrayRead(snes->vec_sol, &x));
+  PetscCall(IPSRGetOptionalArray(ipsr->lower, &lower));
+  PetscCall(IPSRGetOptionalArray(ipsr->upper, &upper));
+  PetscCall(VecGetArray(ipsr->scales.unknowns, &scale));
+  for (PetscInt i = 0; i < ipsr->n; i++) {
+    scale[i] = attempt->reach * PetscMax(scale[i] > 0 ? scale[i] : common, PetscAbsReal(x[i]));
+    if (lower && upper && lower[i] < upper[i]) scale[i] = PetscMin(scale[i], upper[i] - lower[i]);
+  }
+  PetscCall(VecRestoreArray(ipsr->scales.unknowns, &scale));
+  PetscCall(IPSRRestoreOptionalArray(ipsr->lower, &lower));
+  PetscCall(IPSRRestoreOptionalArray(ipsr->upper, &upper));
+  PetscCall(VecRestoreArrayRead(snes->vec_sol, &x));
+  PetscCall(VecSet(ipsr->scales.rows, 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,101 @@
+/* Starting points: Step 1 of Wang's algorithm, on which the paper is silent */
+#include "ipsrimpl.h"
+
+#define LIMIT_DEPTH Tune("LDEPTH", 0.01) /* of the depth behind bounds: a solution may well lie on a domain limit */
+
+/* Moves x to a distance of depth times its scale from the faces given, or to the middle if they are closer */
+static PetscErrorCode MoveAway(SNES snes, Vec lower_face, Vec upper_face, PetscReal depth, Vec x)
+{
+  SNES_IPSR         *ipsr = (SNES_IPSR *)snes->data;
+  const PetscScalar *scale, *lower, *upper, *floor, *ceiling;
+  PetscScalar       *a;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(ipsr->scales.unknowns, &scale));
+  PetscCall(IPSRGetOptionalArray(lower_face, &lower));
+  PetscCall(IPSRGetOptionalArray(upper_face, &upper));
+  PetscCall(IPSRGetOptionalArray(ipsr->lower, &floor));
+  PetscCall(IPSRGetOptionalArray(ipsr->upper, &ceiling));
+  PetscCall(VecGetArray(x, &a));
+  for (PetscInt i = 0; i < ipsr->n; i++) {
+    const PetscReal distance = PetscMin(depth * scale[i], floor && ceiling ? (ceiling[i] - floor[i]) / 2 : PETSC_INFINITY);
+
+    if (lower) a[i] = PetscMax(a[i], lower[i] + distance);
+    if (upper) a[i] = PetscMin(a[i], upper[i] - distance);
+  }
+  PetscCall(VecRestoreArray(x, &a));
+  PetscCall(IPSRRestoreOptionalArray(ipsr->lower, &floor));
+  PetscCall(IPSRRestoreOptionalArray(ipsr->upper, &ceiling));
+  PetscCall(IPSRRestoreOptionalArray(lower_face, &lower));
+  PetscCall(IPSRRestoreOptionalArray(upper_face, &upper));
+  PetscCall(VecRestoreArrayRead(ipsr->scales.unknowns, &scale));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Moves the current point inwards: by depth, or by less if F is not defined there */
+static PetscErrorCode MoveInside(SNES snes, PetscReal depth)
+{
+  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+  Vec        from = ipsr->reserve, to = ipsr->direction.dx;
+
+  PetscFunctionBegin;
+  PetscCall(VecCopy(snes->vec_sol, from));
+  for (PetscInt trial = 0; trial < 12; trial++, depth /= 10) {
+    PetscCall(VecCopy(from, to));
+    PetscCall(MoveAway(snes, ipsr->lower, ipsr->upper, LIMIT_DEPTH * depth, to));
+    PetscCall(MoveAway(snes, snes->xl, snes->xu, depth, to));
+    PetscCall(MoveAway(snes, ipsr->factor_limits, NULL, depth, to));
+    PetscCall(IPSRProject(snes, to));
+    PetscCall(IPSRMoveTo(snes, to));
+    if (IPSRIsFinite(ipsr->fnorm)) break;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static SNESConvergedReason WhyUndefined(const SNES_IPSR *ipsr)
+{
+  return ipsr->domain_error ? SNES_DIVERGED_FUNCTION_DOMAIN : SNES_DIVERGED_FUNCTION_NANORINF;
+}
+
+/* Moves the user's guess into the box, and off its faces if F is not defined on them. Sets the reason if that fails. */
+PetscErrorCode IPSREnterDomain(SNES snes)
+{
+  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+
+  PetscFunctionBegin;
+  PetscCall(VecSet(ipsr->scales.unknowns, 1));
+  PetscCall(VecSet(ipsr->scales.rows, 1));
+  PetscCall(IPSRProject(snes, snes->vec_sol));
+  PetscCall(IPSRMoveTo(snes, snes->vec_sol));
+  if (!IPSRIsFinite(ipsr->fnorm) && (ipsr->lower || ipsr->upper)) {
+    PetscCall(MoveInside(snes, 1));
+    if (!IPSRIsFinite(ipsr->fnorm)) PetscCall(IPSRMoveTo(snes, ipsr->reserve));
+  }
+  if (IPSRIsFinite(ipsr->fnorm)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IPSRAnyRank(snes, &ipsr->domain_error));
+  snes->reason = WhyUndefined(ipsr);
+  snes->norm   = ipsr->fnorm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Finds an interior point near the current one, scales the rows there, and chooses the slacks */
+PetscErrorCode IPSRStartInterior(SNES snes)
+{
+  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+  PetscReal  mu;
+
+  PetscFunctionBegin;
+  if (ipsr->lower || ipsr->upper) PetscCall(MoveInside(snes, Tune("DEPTH", 0.5)));
+  if (!IPSRIsFinite(ipsr->fnorm)) {
+    PetscCall(IPSRAnyRank(snes, &ipsr->domain_error));
+    ipsr->step.failure = WhyUndefined(ipsr);
+  } else PetscCall(IPSRLinearize(snes));
+  if (ipsr->step.failure) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IPSRScaleRows(snes));
+  mu = ipsr->n2 > 0 ? PetscClipInterval(Tune("MU", 1) * ipsr->scaled_fnorm / PetscSqrtReal(ipsr->n2), Tune("MUMIN", 1e-4), Tune("MUMAX",1)) : 0;
+  IPSRCallForms(ipsr, start, snes, mu, ipsr->w);
+  PetscCall(IPSRPotentialAt(snes, snes->vec_func, ipsr->w, &ipsr->potential));
+  ipsr->nhistory = 0;
+  ipsr->sigma    = ipsr->options.sigma_initial;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

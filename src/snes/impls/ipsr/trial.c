@@ -1,0 +1,76 @@
+/* The point that a step of given length leads to */
+#include "ipsrimpl.h"
+
+/* Domain limits are not in the barrier. An unknown that would cross one stops short of it, and holds up no other. */
+static PetscErrorCode StopShortOfLimits(SNES snes, Vec trial)
+{
+  SNES_IPSR         *ipsr = (SNES_IPSR *)snes->data;
+  const PetscReal    kept = PetscMin(Tune("KEPT", 0.1), PetscSqrtReal(IPSRError(ipsr) / ipsr->strategy.first_error));
+  const PetscScalar *x, *lower, *upper;
+  PetscScalar       *t;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(snes->vec_sol, &x));
+  PetscCall(IPSRGetOptionalArray(ipsr->domain_lower, &lower));
+  PetscCall(IPSRGetOptionalArray(ipsr->domain_upper, &upper));
+  PetscCall(VecGetArray(trial, &t));
+  for (PetscInt i = 0; i < ipsr->n; i++) {
+    if (lower && t[i] <= lower[i]) t[i] = lower[i] + kept * (x[i] - lower[i]);
+    if (upper && t[i] >= upper[i]) t[i] = upper[i] - kept * (upper[i] - x[i]);
+  }
+  PetscCall(VecRestoreArray(trial, &t));
+  PetscCall(IPSRRestoreOptionalArray(ipsr->domain_lower, &lower));
+  PetscCall(IPSRRestoreOptionalArray(ipsr->domain_upper, &upper));
+  PetscCall(VecRestoreArrayRead(snes->vec_sol, &x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A step that aims at a face of the box misses it by the error of the linear solve; this puts it on the face */
+static PetscErrorCode SnapToFace(SNES snes, Vec face, Vec trial)
+{
+  SNES_IPSR         *ipsr = (SNES_IPSR *)snes->data;
+  const PetscReal    noise = 10 * PETSC_MACHINE_EPSILON * PetscMin(1, ipsr->scaled_fnorm);
+  const PetscScalar *x, *limit, *scale;
+  PetscScalar       *t;
+
+  PetscFunctionBegin;
+  if (!face) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetArrayRead(snes->vec_sol, &x));
+  PetscCall(VecGetArrayRead(face, &limit));
+  PetscCall(VecGetArrayRead(ipsr->scales.unknowns, &scale));
+  PetscCall(VecGetArray(trial, &t));
+  for (PetscInt i = 0; i < ipsr->n; i++) {
+    const PetscReal size = PetscAbsReal(limit[i]), miss = PetscAbsReal(t[i] - limit[i]);
+
+    if (size >= IPSR_NO_BOUND) continue;
+    if (miss <= 1e-9 * PetscAbsReal(x[i] - limit[i]) + 2 * PETSC_MACHINE_EPSILON * size + noise * scale[i]) t[i] = limit[i];
+  }
+  PetscCall(VecRestoreArray(trial, &t));
+  PetscCall(VecRestoreArrayRead(ipsr->scales.unknowns, &scale));
+  PetscCall(VecRestoreArrayRead(face, &limit));
+  PetscCall(VecRestoreArrayRead(snes->vec_sol, &x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Fills trial and, for an interior step, w_other. On the curve (38) the predictor has weight length, and the rest of
+   the direction its square. */
+PetscErrorCode IPSRTrialPoint(SNES snes, PetscReal length, Vec trial)
+{
+  SNES_IPSR      *ipsr  = (SNES_IPSR *)snes->data;
+  const PetscReal along = ipsr->on_curve ? length * length : length;
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(trial, along, ipsr->direction.dx, snes->vec_sol));
+  if (ipsr->on_curve) PetscCall(VecAXPY(trial, length - along, ipsr->predictor.dx));
+  if (IPSRIsInterior(ipsr)) {
+    for (PetscInt k = 0; k < ipsr->G.nslacks; k++) ipsr->w_other[k] = ipsr->w[k] + along * ipsr->direction.dw[k];
+    for (PetscInt k = 0; k < ipsr->G.nslacks && ipsr->on_curve; k++)
+      ipsr->w_other[k] += (length - along) * ipsr->predictor.dw[k];
+    if (ipsr->domain_lower || ipsr->domain_upper) PetscCall(StopShortOfLimits(snes, trial));
+  } else if (length == 1) {
+    PetscCall(SnapToFace(snes, ipsr->lower, trial));
+    PetscCall(SnapToFace(snes, ipsr->upper, trial));
+  }
+  PetscCall(IPSRProject(snes, trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
