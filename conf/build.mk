@@ -69,7 +69,7 @@ $(BUILD)/obj/%.o: %.c $(BUILD)/settings
 
 LIBRARY_LDFLAGS := -shared -Wl,-soname,libipsr.so.$(SOVERSION) $(if $(SANITIZERS),,-Wl,--no-undefined)
 $(LIBRARY).$(VERSION): $(call objects,$(LIBRARY_SOURCES)) $(BUILD)/settings
-	$(call link,$(LIBRARY_LDFLAGS) $(SLEPC_LIBS) -ldl)
+	$(call link,$(LIBRARY_LDFLAGS) $(SLEPC_LIBS) $(call petsc_variable,BLASLAPACK_LIB) -ldl)
 
 $(LIBRARY): $(LIBRARY).$(VERSION)
 	@ln -sf $(<F) $@.$(SOVERSION)
@@ -85,7 +85,7 @@ $(EXAMPLES): $(BUILD)/%: $(BUILD)/obj/%.o $(LIBRARY)
 	$(call link,$(call use_library,..))
 
 $(INTERNAL_TESTS): $(BUILD)/%: $(BUILD)/obj/%.o $(call objects,$(LIBRARY_SOURCES))
-	$(call link,$(SLEPC_LIBS) -ldl)
+	$(call link,$(SLEPC_LIBS) $(call petsc_variable,BLASLAPACK_LIB) -ldl)
 
 $(filter-out $(INTERNAL_TESTS),$(TESTS)): $(BUILD)/%: $(BUILD)/obj/%.o $(LIBRARY)
 	$(call link,$(call use_library,../..))

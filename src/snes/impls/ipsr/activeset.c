@@ -7,7 +7,7 @@ static PetscErrorCode Classify(SNES snes, Vec bound, PetscReal sign, IS *active,
 {
   SNES_IPSR         *ipsr;
   const PetscScalar *x, *f, *limit, *rows, *unknowns;
-  PetscScalar       *z = NULL;
+  PetscScalar       *z     = NULL;
   PetscInt           count = 0, *indices;
 
   PetscFunctionBegin;

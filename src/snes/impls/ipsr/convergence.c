@@ -58,11 +58,12 @@ static PetscErrorCode MeasureSizes(SNES snes, PetscReal floor, const IPSRScales 
    forbids that or the residual has stopped falling. */
 static PetscErrorCode Confirm(SNES snes, SNESConvergedReason reason, PetscBool *confirmed)
 {
-  SNES_IPSR         *ipsr     = (SNES_IPSR *)snes->data;
-  const IPSRScales   sizes    = {ipsr->spare.dx, ipsr->newton.rhs}; /* free between iterations */
-  const PetscBool    by_step  = (PetscBool)(reason == SNES_CONVERGED_SNORM_RELATIVE);
-  const PetscReal    relative = PetscMax(by_step ? snes->stol : snes->rtol, TOLERANCE);
-  const PetscBool    stagnant = (PetscBool)(ipsr->step.norm <= TOLERANCE * snes->xnorm && ipsr->fnorm > 0.5 * ipsr->previous_fnorm);
+  SNES_IPSR       *ipsr     = (SNES_IPSR *)snes->data;
+  const IPSRScales sizes    = {ipsr->spare.dx, ipsr->newton.rhs}; /* free between iterations */
+  const PetscBool  by_step  = (PetscBool)(reason == SNES_CONVERGED_SNORM_RELATIVE);
+  const PetscReal  relative = PetscMax(by_step ? snes->stol : snes->rtol, TOLERANCE);
+  const PetscBool  stagnant =
+      (PetscBool)(ipsr->step.norm <= TOLERANCE * snes->xnorm && ipsr->fnorm > 0.5 * ipsr->previous_fnorm);
   const PetscReal    outright = relative > TOLERANCE || stagnant ? PETSC_INFINITY : 10 * TOLERANCE;
   const PetscScalar *scaled, *plain;
   PetscBool          refuted = PETSC_FALSE;
@@ -87,7 +88,7 @@ static PetscErrorCode Confirm(SNES snes, SNESConvergedReason reason, PetscBool *
 
 static PetscErrorCode StockTest(SNES snes, PetscReal snorm)
 {
-  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+  SNES_IPSR *ipsr      = (SNES_IPSR *)snes->data;
   PetscBool  confirmed = PETSC_TRUE, postponed = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -105,10 +106,11 @@ static PetscErrorCode StockTest(SNES snes, PetscReal snorm)
 /* Sets snes->reason for the current iterate */
 PetscErrorCode IPSRConverged(SNES snes)
 {
-  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+  SNES_IPSR *ipsr  = (SNES_IPSR *)snes->data;
   PetscBool  stock = PETSC_TRUE;
   /* The whole direction counts, or a step cut short would pass for convergence */
-  const PetscReal snorm = ipsr->step.failure && ipsr->step.failure != SNES_DIVERGED_LINE_SEARCH ? PETSC_INFINITY : ipsr->step.norm;
+  const PetscReal snorm =
+      ipsr->step.failure && ipsr->step.failure != SNES_DIVERGED_LINE_SEARCH ? PETSC_INFINITY : ipsr->step.norm;
 
   PetscFunctionBegin;
   PetscCall(IsStockTest(snes->ops->converged, &stock));

@@ -42,7 +42,7 @@ PetscErrorCode IPSRChooseSigma(SNES snes)
 {
   SNES_IPSR     *ipsr      = (SNES_IPSR *)snes->data;
   IPSRDirection *predictor = &ipsr->direction;
-  PetscReal      sigma = ipsr->sigma, gap;
+  PetscReal      sigma     = ipsr->sigma, gap;
 
   PetscFunctionBegin;
   if (ipsr->n2 == 0) PetscFunctionReturn(PETSC_SUCCESS);
@@ -76,7 +76,7 @@ PetscErrorCode IPSRCentredDirection(SNES snes)
 /* The predictor plus the corrector (34), in one solve */
 PetscErrorCode IPSRMehrotraDirection(SNES snes)
 {
-  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+  SNES_IPSR *ipsr   = (SNES_IPSR *)snes->data;
   PetscReal  weight = 1;
 
   PetscFunctionBegin;

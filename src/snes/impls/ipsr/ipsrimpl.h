@@ -6,9 +6,9 @@
 #include "slacks.h"
 #include "forms/form.h"
 
-#define IPSR_MAX_MEMORY 32  /* the most potentials that the non-monotone search remembers */
-#define IPSR_NAME_SIZE  128 /* room for a described row, unknown or disjunction */
-#define IPSR_NO_BOUND 1.e20 /* bounds and limits this far out stand for infinity */
+#define IPSR_MAX_MEMORY 32    /* the most potentials that the non-monotone search remembers */
+#define IPSR_NAME_SIZE  128   /* room for a described row, unknown or disjunction */
+#define IPSR_NO_BOUND   1.e20 /* bounds and limits this far out stand for infinity */
 
 /* What the user may set */
 typedef struct {
@@ -49,7 +49,7 @@ typedef struct {
   PetscReal  longest; /* step to the boundary, up to IPSR_STEP_LIMIT */
 } IPSRDirection;
 
-#define IPSR_STEP_LIMIT 1.e3
+#define IPSR_STEP_LIMIT  1.e3
 #define IPSR_LEAST_SHIFT (16 * PETSC_MACHINE_EPSILON)
 
 /* A matrix of the user's, and the modified one that the KSP sees in its place */
@@ -70,9 +70,9 @@ typedef struct {
   Vec          rhs;
   PetscReal    shift;      /* the proximal term in the matrix, relative to the scales */
   PetscInt     solves;     /* since the matrix was formed */
-  PetscInt iterations; /* of the last solve */
-  Vec solution; /* of the solve in progress */
-  PetscBool guessed; /* and whether it holds a first guess */
+  PetscInt     iterations; /* of the last solve */
+  Vec          solution;   /* of the solve in progress */
+  PetscBool    guessed;    /* and whether it holds a first guess */
 } IPSRNewton;
 
 /* What the monitor says of the last iteration */
@@ -84,7 +84,7 @@ typedef struct {
   PetscInt            correctors;    /* Mehrotra's and Gondzio's that were kept */
   PetscInt            changes;       /* of regime, between the last two guesses */
   PetscBool           restarted;     /* it began a restart */
-  PetscBool scaled; /* it chose new scales */
+  PetscBool           scaled;        /* it chose new scales */
   PetscBool           centred;       /* it fell back on the direction (24) */
   PetscBool           uphill;        /* the potential rose */
   SNESConvergedReason failure;       /* why no step was taken, if none was */
@@ -108,15 +108,15 @@ typedef struct {
   PetscInt            restarts;      /* made in this solve */
   PetscBool           fresh;         /* the phase has yet to be started */
   PetscBool           resumed;       /* the guess is near the last solution */
-  PetscBool near; /* no row asks for a move that is large beside the guess */
+  PetscBool           near;          /* no row asks for a move that is large beside the guess */
   PetscInt            steps;         /* in this run of active-set steps */
   PetscInt            idle;          /* active-set steps since the last progress */
   PetscInt            changes;       /* of regime after the previous step */
   PetscReal           record;        /* least scaled residual of this run of active-set steps */
   PetscInt            finishes;      /* abandoned in this attempt */
   PetscReal           finish_below;  /* the error under which a finish may begin */
-  PetscBool polishing; /* the end of the solve has been postponed once */
-  PetscBool must_finish; /* and that has just happened */
+  PetscBool           polishing;     /* the end of the solve has been postponed once */
+  PetscBool           must_finish;   /* and that has just happened */
   PetscReal           first_error;   /* of this attempt */
   PetscReal           mark;          /* error at the last progress of the interior steps */
   PetscInt            stalled;       /* interior steps since then */
@@ -138,7 +138,7 @@ typedef struct {
   IPSRUserProducts products;
   PetscBool        had_bounds;                 /* on the coarser grid of a sequence */
   Vec              domain_lower, domain_upper; /* the user's domain limits, or NULL */
-  Vec factor_limits; /* 0 for the factors of the user's products, or NULL */
+  Vec              factor_limits;              /* 0 for the factors of the user's products, or NULL */
   Vec              lower, upper;               /* the box in which F may be evaluated, or NULL for all of space */
   SNESIPSRNameFn  *name;
   void            *name_ctx;
@@ -172,7 +172,7 @@ typedef struct {
   Vec       reserve; /* where to return if active-set steps fail */
   Vec       best;    /* the point of least residual; after a solve, the result */
   PetscReal best_fnorm;
-  PetscBool solved; /* a solve has ended since the last reset */
+  PetscBool solved;    /* a solve has ended since the last reset */
   PetscBool converged; /* and the last one converged */
   Vec       work[2];
 
@@ -314,15 +314,15 @@ PETSC_INTERN PetscErrorCode IPSRLineSearch(SNES);
 PETSC_INTERN PetscErrorCode SNESLineSearchCreate_IPSR(SNESLineSearch);
 
 /* convergence.c, strategy.c, solve.c */
-PETSC_INTERN PetscErrorCode IPSRConverged(SNES);
-PETSC_INTERN PetscErrorCode IPSRGuess(SNES, IPSRGuessSource);
-PETSC_INTERN PetscErrorCode IPSRStrategyBegin(SNES);
-PETSC_INTERN PetscErrorCode IPSRStrategyPrepare(SNES);
-PETSC_INTERN PetscErrorCode IPSRStrategyReview(SNES);
-PETSC_INTERN PetscErrorCode IPSRStrategyPostponesEnd(SNES, PetscBool *);
-PETSC_INTERN PetscErrorCode IPSRRestart(SNES, SNESConvergedReason);
+PETSC_INTERN PetscErrorCode    IPSRConverged(SNES);
+PETSC_INTERN PetscErrorCode    IPSRGuess(SNES, IPSRGuessSource);
+PETSC_INTERN PetscErrorCode    IPSRStrategyBegin(SNES);
+PETSC_INTERN PetscErrorCode    IPSRStrategyPrepare(SNES);
+PETSC_INTERN PetscErrorCode    IPSRStrategyReview(SNES);
+PETSC_INTERN PetscErrorCode    IPSRStrategyPostponesEnd(SNES, PetscBool *);
+PETSC_INTERN PetscErrorCode    IPSRRestart(SNES, SNESConvergedReason);
 PETSC_INTERN const IPSRAttempt IPSRLadder[];
-PETSC_INTERN PetscErrorCode SNESSolve_IPSR(SNES);
+PETSC_INTERN PetscErrorCode    SNESSolve_IPSR(SNES);
 
 /* pcipsr.c */
 PETSC_INTERN PetscErrorCode PCCreate_IPSR(PC);

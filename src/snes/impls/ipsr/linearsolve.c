@@ -49,13 +49,13 @@ static PetscErrorCode ChooseTolerance(SNES snes, PetscReal *rtol)
    for stagnation, and its loosest tolerance stalls interior steps. */
 static PetscErrorCode RunKSP(SNES snes, Vec rhs, Vec solution, PetscBool *failed)
 {
-  SNES_IPSR         *ipsr = (SNES_IPSR *)snes->data;
-  SNESKSPEW         *ew   = (SNESKSPEW *)snes->kspconvctx;
+  SNES_IPSR         *ipsr     = (SNES_IPSR *)snes->data;
+  SNESKSPEW         *ew       = (SNESKSPEW *)snes->kspconvctx;
   const PetscBool    adaptive = snes->ksp_ewconv;
-  const PetscReal    loosest = ew->rtol_max;
+  const PetscReal    loosest  = ew->rtol_max;
   PetscReal          rtol, chosen, atol, dtol;
   PetscInt           limit, patience, iterations;
-  PC pc;
+  PC                 pc;
   KSPConvergedReason reason;
 
   PetscFunctionBegin;
@@ -142,7 +142,7 @@ static PetscErrorCode SolveAndCheck(SNES snes, Vec dx, PetscBool *failed)
     PetscCall(ScaledNorm(snes, ipsr->work[0], &norm));
     if (norm <= 1e-3 * first) break;
     if (sweep == 2 || !IPSRIsFinite(norm)) {
-      *failed = (PetscBool)!(norm <= 0.5 * first);
+      *failed = (PetscBool) !(norm <= 0.5 * first);
       break;
     }
     PetscCall(RunKSP(snes, ipsr->work[0], ipsr->work[1], failed));

@@ -4,7 +4,8 @@
 #define MOST_TRIALS           40
 #define MOST_CORRECTED_TRIALS 4 /* before the centred direction is preferred */
 
-static PetscErrorCode Report(SNESLineSearch ls, const char what[], PetscReal length, PetscReal value, PetscBool accepted)
+static PetscErrorCode Report(SNESLineSearch ls, const char what[], PetscReal length, PetscReal value,
+                             PetscBool accepted)
 {
   PetscFunctionBegin;
   if (!ls->monitor) PetscFunctionReturn(PETSC_SUCCESS);
@@ -116,10 +117,10 @@ static PetscErrorCode Accept(SNESLineSearch ls, const IPSRPotential *potential)
   PetscCall(VecCopy(ls->vec_func_new, ls->vec_func));
   if (!IPSRIsInterior(ipsr)) PetscFunctionReturn(PETSC_SUCCESS);
   ipsr->history[ipsr->nhistory++ % IPSR_MAX_MEMORY] = ipsr->potential.psi;
-  ipsr->step.uphill = (PetscBool)(potential->psi > ipsr->potential.psi);
-  ipsr->potential   = *potential;
-  ipsr->w           = ipsr->w_other;
-  ipsr->w_other     = previous;
+  ipsr->step.uphill                                 = (PetscBool)(potential->psi > ipsr->potential.psi);
+  ipsr->potential                                   = *potential;
+  ipsr->w                                           = ipsr->w_other;
+  ipsr->w_other                                     = previous;
   PetscCall(IPSRResidualNorms(ls->snes, ls->vec_sol, ls->vec_func));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -180,10 +181,10 @@ PetscErrorCode SNESLineSearchCreate_IPSR(SNESLineSearch ls)
    neither the box nor the slacks, so they run only on problems that have neither. */
 PetscErrorCode IPSRLineSearch(SNES snes)
 {
-  SNES_IPSR           *ipsr = (SNES_IPSR *)snes->data;
-  SNESLineSearch       ls   = snes->linesearch;
-  const PetscBool      plain = (PetscBool)(!ipsr->nforms && !ipsr->lower && !ipsr->upper);
-  PetscErrorCode       (*chosen)(SNESLineSearch) = ls->ops->apply, ierr;
+  SNES_IPSR      *ipsr                     = (SNES_IPSR *)snes->data;
+  SNESLineSearch  ls                       = snes->linesearch;
+  const PetscBool plain                    = (PetscBool)(!ipsr->nforms && !ipsr->lower && !ipsr->upper);
+  PetscErrorCode (*chosen)(SNESLineSearch) = ls->ops->apply, ierr;
   SNESLineSearchReason reason;
   PetscReal            fnorm = ipsr->fnorm;
 

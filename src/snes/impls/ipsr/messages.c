@@ -34,8 +34,8 @@ PetscErrorCode SNESIPSRSetNames(SNES snes, SNESIPSRNameFn *name, void *ctx)
 /* "unknown 14 (Q15)", for an item that this rank owns */
 PetscErrorCode IPSRDescribe(SNES snes, SNESIPSRItem item, PetscInt index, char text[IPSR_NAME_SIZE])
 {
-  static const char *const nouns[] = {"row", "unknown", "disjunction"};
-  SNES_IPSR               *ipsr    = (SNES_IPSR *)snes->data;
+  static const char *const nouns[]                   = {"row", "unknown", "disjunction"};
+  SNES_IPSR               *ipsr                      = (SNES_IPSR *)snes->data;
   char                     name[IPSR_NAME_SIZE - 48] = "", place[32] = "";
   PetscMPIInt              rank, size;
 

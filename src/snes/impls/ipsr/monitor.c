@@ -13,7 +13,8 @@ static PetscErrorCode PrintRemarks(const SNES_IPSR *ipsr, PetscViewer viewer)
   if (step->scaled) PetscCall(PetscViewerASCIIPrintf(viewer, ", scaled"));
   if (step->centred) PetscCall(PetscViewerASCIIPrintf(viewer, ", centred"));
   if (step->uphill) PetscCall(PetscViewerASCIIPrintf(viewer, ", uphill"));
-  if (step->shift > IPSR_LEAST_SHIFT) PetscCall(PetscViewerASCIIPrintf(viewer, ", regularized %.0e", (double)step->shift));
+  if (step->shift > IPSR_LEAST_SHIFT)
+    PetscCall(PetscViewerASCIIPrintf(viewer, ", regularized %.0e", (double)step->shift));
   if (step->failure) PetscCall(PetscViewerASCIIPrintf(viewer, ", no step: %s", SNESConvergedReasons[step->failure]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -39,7 +40,10 @@ PetscErrorCode IPSRMonitor(SNES snes, PetscInt iteration, PetscReal fnorm, Petsc
                                      ipsr->step.correctors));
     PetscCall(PrintRemarks(ipsr, viewer));
   }
-  if (getenv("DBG")) PetscCall(PetscViewerASCIIPrintf(viewer, " [inf %.1e sres %.1e ch %d |d| %.1e ksp %d]", sqrt(ipsr->potential.infeasibility), ipsr->scaled_fnorm, (int)ipsr->strategy.changes, ipsr->step.norm, (int)snes->linear_its));
+  if (getenv("DBG"))
+    PetscCall(PetscViewerASCIIPrintf(viewer, " [inf %.1e sres %.1e ch %d |d| %.1e ksp %d]",
+                                     sqrt(ipsr->potential.infeasibility), ipsr->scaled_fnorm,
+                                     (int)ipsr->strategy.changes, ipsr->step.norm, (int)snes->linear_its));
   PetscCall(PetscViewerASCIIPrintf(viewer, "\n"));
   PetscCall(PetscViewerASCIIUseTabs(viewer, PETSC_TRUE));
   PetscCall(PetscViewerASCIISubtractTab(viewer, ((PetscObject)snes)->tablevel));

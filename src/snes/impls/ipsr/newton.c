@@ -171,7 +171,7 @@ PetscErrorCode IPSRNewtonForm(SNES snes)
   SNES_IPSR      *ipsr   = (SNES_IPSR *)snes->data;
   IPSRNewton     *newton = &ipsr->newton;
   const PetscReal shift  = newton->shift;
-  PetscBool dense;
+  PetscBool       dense;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(IPSR_Matrix, snes, 0, 0, 0));
@@ -181,7 +181,8 @@ PetscErrorCode IPSRNewtonForm(SNES snes)
   /* PETSc's dense LU raises an error on a zero pivot, before any rescue could begin */
   PetscCall(PetscObjectBaseTypeCompare((PetscObject)snes->jacobian_pre, MATSEQDENSE, &dense));
   PetscCall(IPSRNewtonShift(snes, dense && ipsr->options.regularization ? PetscMax(shift, IPSR_LEAST_SHIFT) : shift));
-  PetscCall(KSPSetOperators(snes->ksp, newton->amat.matrix, newton->pmat.matrix ? newton->pmat.matrix : newton->amat.matrix));
+  PetscCall(
+      KSPSetOperators(snes->ksp, newton->amat.matrix, newton->pmat.matrix ? newton->pmat.matrix : newton->amat.matrix));
   PetscCall(PetscLogEventEnd(IPSR_Matrix, snes, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

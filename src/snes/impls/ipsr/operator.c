@@ -148,7 +148,7 @@ static PetscErrorCode LacksDiagonal(SNES snes, Mat matrix, PetscBool *lacks)
 
 static PetscErrorCode CreateCopy(SNES snes, Mat original, IPSROperator *op)
 {
-  SNES_IPSR   *ipsr  = (SNES_IPSR *)snes->data;
+  SNES_IPSR   *ipsr = (SNES_IPSR *)snes->data;
   PetscBool    dense, native, widen = ipsr->newton.replaces;
   MatNullSpace space;
 

@@ -10,7 +10,8 @@ static PetscErrorCode Require(SNES snes, PetscBool holds, const char option[], P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-#define REQUIRE(condition, option, value, range) PetscCall(Require(snes, (PetscBool)(condition), option, (PetscReal)(value), range))
+#define REQUIRE(condition, option, value, range) \
+  PetscCall(Require(snes, (PetscBool)(condition), option, (PetscReal)(value), range))
 
 /* Makes the options the solver's if all are valid, and changes nothing otherwise */
 PetscErrorCode IPSRAdoptOptions(SNES snes, const IPSROptions *o)
@@ -36,8 +37,11 @@ PetscErrorCode IPSRAdoptOptions(SNES snes, const IPSROptions *o)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-#define OPTION(Kind, name, text, setter, field) PetscCall(PetscOptions##Kind("-snes_ipsr_" name, text, "SNESIPSRSet" setter, field, &(field), NULL))
-#define OPTION_ENUM(name, text, setter, list, field) PetscCall(PetscOptionsEnum("-snes_ipsr_" name, text, "SNESIPSRSet" setter, list, (PetscEnum)(field), (PetscEnum *)&(field), NULL))
+#define OPTION(Kind, name, text, setter, field) \
+  PetscCall(PetscOptions##Kind("-snes_ipsr_" name, text, "SNESIPSRSet" setter, field, &(field), NULL))
+#define OPTION_ENUM(name, text, setter, list, field) \
+  PetscCall(PetscOptionsEnum("-snes_ipsr_" name, text, "SNESIPSRSet" setter, list, (PetscEnum)(field), \
+                             (PetscEnum *)&(field), NULL))
 
 static PetscErrorCode ReadMethod(IPSROptions *o, IPSROptionItems PetscOptionsObject)
 {
@@ -85,7 +89,8 @@ PetscErrorCode SNESSetFromOptions_IPSR(SNES snes, IPSROptionItems PetscOptionsOb
   PetscCall(PetscOptionsName("-snes_ipsr_monitor", "Print a line for each iteration", "SNESIPSR", &given));
   if (given) PetscCall(SNESMonitorSetFromOptions(snes, "-snes_ipsr_monitor", "", "SNESIPSR", IPSRMonitor, NULL));
   /* These two are read at the end of each solve */
-  PetscCall(PetscOptionsName("-snes_ipsr_view_terms", "Print the term that holds in each disjunction", "SNESIPSRGetTerms", &given));
+  PetscCall(PetscOptionsName("-snes_ipsr_view_terms", "Print the term that holds in each disjunction",
+                             "SNESIPSRGetTerms", &given));
   PetscCall(PetscOptionsName("-snes_ipsr_diagnose", "Explain a failed solve", "SNESIPSRDiagnose", &given));
   PetscOptionsHeadEnd();
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -114,12 +119,14 @@ PetscErrorCode SNESView_IPSR(SNES snes, PetscViewer viewer)
                                    (double)o->sigma_initial, (double)o->sigma_max));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  barrier: %s\n", SNESIPSRBarrierTypes[o->barrier]));
   PetscCall(PrintAutomatic(viewer, "zeta", o->zeta));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  step: alpha=%g, xi=%g, rho=%g, fraction=%g, nonmonotone=%" PetscInt_FMT "\n",
+  PetscCall(PetscViewerASCIIPrintf(viewer,
+                                   "  step: alpha=%g, xi=%g, rho=%g, fraction=%g, nonmonotone=%" PetscInt_FMT "\n",
                                    (double)o->alpha, (double)o->xi, (double)o->rho, (double)o->fraction, o->memory));
   PetscCall(PrintAutomatic(viewer, "most Gondzio correctors", (PetscReal)o->gondzio));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  beta_min=%g, beta_max=%g\n", (double)o->beta_min, (double)o->beta_max));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  finish=%s, warm start=%s, scaling=%s, regularization=%s\n", PetscBools[o->finish],
-                                   PetscBools[o->warm_start], PetscBools[o->scaling], PetscBools[o->regularization]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  finish=%s, warm start=%s, scaling=%s, regularization=%s\n",
+                                   PetscBools[o->finish], PetscBools[o->warm_start], PetscBools[o->scaling],
+                                   PetscBools[o->regularization]));
   PetscCall(PrintAutomatic(viewer, "most restarts", (PetscReal)o->restarts));
   if (ipsr->solved)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  last solve: %.0f terms in the barrier, %" PetscInt_FMT " restarts\n",

@@ -27,13 +27,13 @@ const char *const SNESIPSRFormulations[] = {"auto", "cyclic", "SNESIPSRFormulati
 @*/
 PetscErrorCode SNESIPSRSetMethod(SNES snes, SNESIPSRMethod method)
 {
-  SNES_IPSR *ipsr;
+  SNES_IPSR  *ipsr;
   IPSROptions options;
 
   PetscFunctionBegin;
   PetscCall(IPSRTryContext(snes, &ipsr));
   if (!ipsr) PetscFunctionReturn(PETSC_SUCCESS);
-  options = ipsr->options;
+  options        = ipsr->options;
   options.method = method;
   PetscCall(IPSRAdoptOptions(snes, &options));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -83,13 +83,13 @@ PetscErrorCode SNESIPSRGetMethod(SNES snes, SNESIPSRMethod *method)
 @*/
 PetscErrorCode SNESIPSRSetSigma(SNES snes, SNESIPSRSigmaType type, PetscReal initial, PetscReal max)
 {
-  SNES_IPSR *ipsr;
+  SNES_IPSR  *ipsr;
   IPSROptions options;
 
   PetscFunctionBegin;
   PetscCall(IPSRTryContext(snes, &ipsr));
   if (!ipsr) PetscFunctionReturn(PETSC_SUCCESS);
-  options = ipsr->options;
+  options            = ipsr->options;
   options.sigma_type = type;
   if (initial != PETSC_DEFAULT) options.sigma_initial = initial;
   if (max != PETSC_DEFAULT) options.sigma_max = max;
@@ -141,13 +141,13 @@ PetscErrorCode SNESIPSRGetSigma(SNES snes, SNESIPSRSigmaType *type, PetscReal *i
 @*/
 PetscErrorCode SNESIPSRSetPotential(SNES snes, SNESIPSRBarrierType barrier, PetscReal zeta)
 {
-  SNES_IPSR *ipsr;
+  SNES_IPSR  *ipsr;
   IPSROptions options;
 
   PetscFunctionBegin;
   PetscCall(IPSRTryContext(snes, &ipsr));
   if (!ipsr) PetscFunctionReturn(PETSC_SUCCESS);
-  options = ipsr->options;
+  options         = ipsr->options;
   options.barrier = barrier;
   if (zeta != PETSC_DEFAULT) options.zeta = zeta;
   PetscCall(IPSRAdoptOptions(snes, &options));
@@ -202,7 +202,7 @@ PetscErrorCode SNESIPSRGetPotential(SNES snes, SNESIPSRBarrierType *barrier, Pet
 @*/
 PetscErrorCode SNESIPSRSetStepParameters(SNES snes, PetscReal alpha, PetscReal xi, PetscReal rho, PetscReal fraction)
 {
-  SNES_IPSR *ipsr;
+  SNES_IPSR  *ipsr;
   IPSROptions options;
 
   PetscFunctionBegin;
@@ -226,7 +226,8 @@ PetscErrorCode SNESIPSRSetStepParameters(SNES snes, PetscReal alpha, PetscReal x
 
 .seealso: `SNESIPSR`, `SNESIPSRSetStepParameters()`
 @*/
-PetscErrorCode SNESIPSRGetStepParameters(SNES snes, PetscReal *alpha, PetscReal *xi, PetscReal *rho, PetscReal *fraction)
+PetscErrorCode SNESIPSRGetStepParameters(SNES snes, PetscReal *alpha, PetscReal *xi, PetscReal *rho,
+                                         PetscReal *fraction)
 {
   SNES_IPSR *ipsr;
 
@@ -313,7 +314,7 @@ PetscErrorCode SNESIPSRGetCurvedStep(SNES snes, PetscBool *curved)
 @*/
 PetscErrorCode SNESIPSRSetGondzio(SNES snes, PetscInt correctors, PetscReal beta_min, PetscReal beta_max)
 {
-  SNES_IPSR *ipsr;
+  SNES_IPSR  *ipsr;
   IPSROptions options;
 
   PetscFunctionBegin;
@@ -370,13 +371,13 @@ PetscErrorCode SNESIPSRGetGondzio(SNES snes, PetscInt *correctors, PetscReal *be
 @*/
 PetscErrorCode SNESIPSRSetFormulation(SNES snes, SNESIPSRFormulation formulation)
 {
-  SNES_IPSR *ipsr;
+  SNES_IPSR  *ipsr;
   IPSROptions options;
 
   PetscFunctionBegin;
   PetscCall(IPSRTryContext(snes, &ipsr));
   if (!ipsr) PetscFunctionReturn(PETSC_SUCCESS);
-  options = ipsr->options;
+  options             = ipsr->options;
   options.formulation = formulation;
   PetscCall(IPSRAdoptOptions(snes, &options));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -9,12 +9,12 @@
 #define PIVOT_LIMIT  1000  /* the dense limit if no package offers sparse pivoting */
 
 typedef struct {
-  PC         inner;
-  PetscBool  direct;    /* the inner preconditioner is a factorization */
-  PetscBool  escalated; /* the iterative one has failed */
-  Mat        dense;     /* the whole matrix, for small systems */
-  VecScatter to_all;    /* gathers a vector for it */
-  Vec whole; /* the gathered vector */
+  PC           inner;
+  PetscBool    direct;     /* the inner preconditioner is a factorization */
+  PetscBool    escalated;  /* the iterative one has failed */
+  Mat          dense;      /* the whole matrix, for small systems */
+  VecScatter   to_all;     /* gathers a vector for it */
+  Vec          whole;      /* the gathered vector */
   PetscBLASInt N, *pivots; /* of the dense matrix */
 } PC_IPSR;
 
@@ -96,7 +96,7 @@ static PetscErrorCode ChooseNative(PC pc, PCType type)
 
 static PetscErrorCode Choose(PC pc)
 {
-  PC_IPSR      *data = (PC_IPSR *)pc->data;
+  PC_IPSR      *data    = (PC_IPSR *)pc->data;
   MatSolverType package = NULL;
   PetscInt      N;
   PetscBool     has_entries, dense, symmetric, named;
@@ -193,11 +193,11 @@ static PetscErrorCode PCSetUp_IPSR(PC pc)
 
 static PetscErrorCode PCApply_IPSR(PC pc, Vec x, Vec y)
 {
-  PC_IPSR           *data = (PC_IPSR *)pc->data;
+  PC_IPSR     *data = (PC_IPSR *)pc->data;
   PetscBLASInt one  = 1;
-  PetscScalar       *factors, *whole, *own;
-  PetscInt first, last;
-  PetscBLASInt       info;
+  PetscScalar *factors, *whole, *own;
+  PetscInt     first, last;
+  PetscBLASInt info;
 
   PetscFunctionBegin;
   if (data->inner) {
@@ -209,7 +209,8 @@ static PetscErrorCode PCApply_IPSR(PC pc, Vec x, Vec y)
   PetscCall(MatDenseGetArray(data->dense, &factors));
   PetscCall(VecGetArray(data->whole, &whole));
   if (data->N)
-    PetscCallBLAS("LAPACKgetrs", LAPACKgetrs_("N", &data->N, &one, factors, &data->N, data->pivots, whole, &data->N, &info));
+    PetscCallBLAS("LAPACKgetrs",
+                  LAPACKgetrs_("N", &data->N, &one, factors, &data->N, data->pivots, whole, &data->N, &info));
   PetscCall(VecGetOwnershipRange(y, &first, &last));
   PetscCall(VecGetArrayWrite(y, &own));
   for (PetscInt i = first; i < last; i++) own[i - first] = whole[i];

@@ -52,8 +52,9 @@ PetscErrorCode IPSRCheckSize(SNES snes, Vec v, const char what[])
   if (!v) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetLocalSize(v, &n));
   if (n != ipsr->n)
-    PetscCall(IPSRFaultSet(&fault, "The vector of %ss has %" PetscInt_FMT " entries on a rank with %" PetscInt_FMT
-                           " unknowns", what, n, ipsr->n));
+    PetscCall(IPSRFaultSet(&fault,
+                           "The vector of %ss has %" PetscInt_FMT " entries on a rank with %" PetscInt_FMT " unknowns",
+                           what, n, ipsr->n));
   PetscCall(IPSRFaultRaise(snes, &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -127,15 +128,18 @@ PetscErrorCode IPSRClaimRow(SNES snes, PetscInt row, const char claimant[], IPSR
 
   PetscFunctionBegin;
   if (i < 0 || i >= ipsr->n) {
-    PetscCall(IPSRFaultSet(fault, "Row %" PetscInt_FMT " of %s is not owned by the rank that declared it, whose rows "
-                           "are [%" PetscInt_FMT ", %" PetscInt_FMT ")", row, claimant, ipsr->offset, ipsr->offset + ipsr->n));
+    PetscCall(IPSRFaultSet(fault,
+                           "Row %" PetscInt_FMT " of %s is not owned by the rank that declared it, whose rows "
+                           "are [%" PetscInt_FMT ", %" PetscInt_FMT ")",
+                           row, claimant, ipsr->offset, ipsr->offset + ipsr->n));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(IPSRGetOptionalArray(snes->xl, &lower));
   PetscCall(IPSRGetOptionalArray(snes->xu, &upper));
   if (ipsr->newton.kind[i] == IPSR_ROW_REPLACED) objection = "is already in a disjunction or a sum of products";
   else if (lower && upper && (lower[i] > -IPSR_NO_BOUND || upper[i] < IPSR_NO_BOUND))
-    objection = "is complementary to the bounds of its unknown; SNESIPSRSetDomainLimits() confines an unknown without that";
+    objection =
+        "is complementary to the bounds of its unknown; SNESIPSRSetDomainLimits() confines an unknown without that";
   PetscCall(IPSRRestoreOptionalArray(snes->xl, &lower));
   PetscCall(IPSRRestoreOptionalArray(snes->xu, &upper));
   ipsr->newton.kind[i] = IPSR_ROW_REPLACED;
@@ -162,8 +166,8 @@ static PetscErrorCode CheckBox(SNES snes)
 
     if (l <= u && l < PETSC_INFINITY && u > PETSC_NINFINITY) continue;
     PetscCall(IPSRDescribe(snes, SNES_IPSR_ITEM_UNKNOWN, ipsr->offset + i, name));
-    PetscCall(IPSRFaultSet(&fault, "The domain limits leave no room for %s: it must be at least %g and at most %g", name,
-                           (double)l, (double)u));
+    PetscCall(IPSRFaultSet(&fault, "The domain limits leave no room for %s: it must be at least %g and at most %g",
+                           name, (double)l, (double)u));
   }
   PetscCall(IPSRRestoreOptionalArray(ipsr->lower, &lower));
   PetscCall(IPSRRestoreOptionalArray(ipsr->upper, &upper));
@@ -175,9 +179,10 @@ static PetscErrorCode CheckBox(SNES snes)
 
 static void ListVectors(SNES_IPSR *ipsr, Vec *list[NVECTORS])
 {
-  Vec *const vectors[NVECTORS] = {&ipsr->scales.unknowns, &ipsr->scales.rows, &ipsr->direction.dx, &ipsr->spare.dx,
-                                  &ipsr->newton.diagonal, &ipsr->newton.rhs,  &ipsr->origin,       &ipsr->reserve,
-                                  &ipsr->best,            &ipsr->work[0],     &ipsr->work[1]};
+  Vec *const vectors[NVECTORS] = {&ipsr->scales.unknowns, &ipsr->scales.rows,     &ipsr->direction.dx,
+                                  &ipsr->spare.dx,        &ipsr->newton.diagonal, &ipsr->newton.rhs,
+                                  &ipsr->origin,          &ipsr->reserve,         &ipsr->best,
+                                  &ipsr->work[0],         &ipsr->work[1]};
 
   for (PetscInt k = 0; k < NVECTORS; k++) list[k] = vectors[k];
 }
@@ -227,8 +232,8 @@ static PetscErrorCode CreateSlacks(SNES snes)
 /* Counts what the forms have declared, and chooses zeta to suit */
 static PetscErrorCode CountProducts(SNES snes)
 {
-  SNES_IPSR         *ipsr    = (SNES_IPSR *)snes->data;
-  const IPSROptions *options = &ipsr->options;
+  SNES_IPSR         *ipsr      = (SNES_IPSR *)snes->data;
+  const IPSROptions *options   = &ipsr->options;
   PetscReal          counts[3] = {0, 0, 0};
 
   PetscFunctionBegin;
@@ -242,7 +247,8 @@ static PetscErrorCode CountProducts(SNES snes)
   ipsr->newton.pins     = (PetscBool)(counts[1] > 0);
   ipsr->newton.replaces = (PetscBool)(counts[2] > 0);
   /* The paper's n2^1.5 is too near n2 when there are few products */
-  ipsr->zeta = options->zeta > 0 ? options->zeta : PetscMax(ipsr->n2 * PetscSqrtReal(ipsr->n2), Tune("ZETA",10) * ipsr->n2 + 1);
+  ipsr->zeta =
+      options->zeta > 0 ? options->zeta : PetscMax(ipsr->n2 * PetscSqrtReal(ipsr->n2), Tune("ZETA", 10) * ipsr->n2 + 1);
   PetscCheck(ipsr->zeta > ipsr->n2, PetscObjectComm((PetscObject)snes), PETSC_ERR_ARG_OUTOFRANGE,
              "zeta (-snes_ipsr_zeta) is %g, but must exceed the number of terms in the barrier, %.0f",
              (double)ipsr->zeta, (double)ipsr->n2);

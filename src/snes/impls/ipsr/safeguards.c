@@ -218,7 +218,7 @@ PetscErrorCode SNESIPSRGetRegularization(SNES snes, PetscBool *regularization)
 @*/
 PetscErrorCode SNESIPSRSetNonmonotone(SNES snes, PetscInt memory)
 {
-  SNES_IPSR *ipsr;
+  SNES_IPSR  *ipsr;
   IPSROptions options;
 
   PetscFunctionBegin;
@@ -270,7 +270,7 @@ PetscErrorCode SNESIPSRGetNonmonotone(SNES snes, PetscInt *memory)
 @*/
 PetscErrorCode SNESIPSRSetRestarts(SNES snes, PetscInt restarts)
 {
-  SNES_IPSR *ipsr;
+  SNES_IPSR  *ipsr;
   IPSROptions options;
 
   PetscFunctionBegin;

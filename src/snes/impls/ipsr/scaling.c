@@ -116,8 +116,8 @@ static PetscErrorCode CommonSize(SNES snes, PetscReal *size)
   PetscCall(VecNorm(snes->vec_sol, NORM_INFINITY, &largest));
   PetscCall(JacobiDistance(snes, &distance));
   ipsr->strategy.near = (PetscBool)(distance <= Tune("NEAR", 0.1) * largest);
-  most  = PetscMax(largest, distance * (PetscReal)N * (PetscReal)N);
-  *size = most > 0 && most < 1 ? most : 1;
+  most                = PetscMax(largest, distance * (PetscReal)N * (PetscReal)N);
+  *size               = most > 0 && most < 1 ? most : 1;
   if (distance > Tune("UP", 10) * PetscMax(1, largest)) *size = distance;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -126,7 +126,7 @@ static PetscErrorCode CommonSize(SNES snes, PetscReal *size)
    Unlike the common size, this follows any change of units exactly. Each sweep reaches further into rows that vanish. */
 static PetscErrorCode OwnSizes(SNES snes, Vec sizes)
 {
-  SNES_IPSR   *ipsr = (SNES_IPSR *)snes->data;
+  SNES_IPSR   *ipsr  = (SNES_IPSR *)snes->data;
   Vec          terms = ipsr->scales.rows;
   Mat          copy, transpose;
   PetscScalar *a;

@@ -54,8 +54,8 @@ PETSC_INTERN PetscErrorCode IPSRProductsSetPairs(IPSRProducts *, PetscInt);
 PETSC_INTERN PetscErrorCode IPSRProductsAdd(IPSRProducts *, PetscInt, PetscInt);
 PETSC_INTERN void           IPSRProductsEndRow(IPSRProducts *);
 
-PETSC_INTERN void IPSRProductsSum(const IPSRProducts *, SNESIPSRBarrierType, const PetscReal[], PetscReal *,
-                                  PetscReal *);
+PETSC_INTERN void      IPSRProductsSum(const IPSRProducts *, SNESIPSRBarrierType, const PetscReal[], PetscReal *,
+                                       PetscReal *);
 PETSC_INTERN PetscReal IPSRProductsSumAlong(const IPSRProducts *, const PetscReal[], const PetscReal[], PetscReal);
 PETSC_INTERN PetscReal IPSRLongestStep(PetscInt, const PetscReal[], const PetscReal[], const PetscReal[], PetscReal);
 

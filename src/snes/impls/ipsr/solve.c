@@ -1,12 +1,13 @@
 /* The iteration: section 4.3 of the paper with the changes of its section 6 */
 #include "ipsrimpl.h"
 
-static const char citation[] = "@techreport{RicoRamirezWesterberg,\n"
-                               "  title       = {Interior Point Methods on the Solution of Conditional Models},\n"
-                               "  author      = {Rico-Ram{\\'\\i}rez, V. and Westerberg, A. W.},\n"
-                               "  institution = {Institute for Complex Engineered Systems, Carnegie Mellon University}\n"
-                               "}\n";
-static PetscBool  cited      = PETSC_FALSE;
+static const char citation[] =
+    "@techreport{RicoRamirezWesterberg,\n"
+    "  title       = {Interior Point Methods on the Solution of Conditional Models},\n"
+    "  author      = {Rico-Ram{\\'\\i}rez, V. and Westerberg, A. W.},\n"
+    "  institution = {Institute for Complex Engineered Systems, Carnegie Mellon University}\n"
+    "}\n";
+static PetscBool cited = PETSC_FALSE;
 
 static PetscErrorCode InteriorStep(SNES snes)
 {
@@ -138,7 +139,7 @@ PetscErrorCode SNESSolve_IPSR(SNES snes)
   snes->errorifnotconverged = strict;
   PetscCall(ierr);
 
-  ipsr->solved = PETSC_TRUE;
+  ipsr->solved    = PETSC_TRUE;
   ipsr->converged = (PetscBool)(snes->reason > 0);
   IPSRCallForms(ipsr, conclude, snes);
   PetscCall(IPSRViewFromOptions(snes, "-snes_ipsr_view_terms", IPSRViewTerms));

@@ -18,7 +18,8 @@ static PetscErrorCode MoveAway(SNES snes, Vec lower_face, Vec upper_face, PetscR
   PetscCall(IPSRGetOptionalArray(ipsr->upper, &ceiling));
   PetscCall(VecGetArray(x, &a));
   for (PetscInt i = 0; i < ipsr->n; i++) {
-    const PetscReal distance = PetscMin(depth * scale[i], floor && ceiling ? (ceiling[i] - floor[i]) / 2 : PETSC_INFINITY);
+    const PetscReal distance =
+        PetscMin(depth * scale[i], floor && ceiling ? (ceiling[i] - floor[i]) / 2 : PETSC_INFINITY);
 
     if (lower) a[i] = PetscMax(a[i], lower[i] + distance);
     if (upper) a[i] = PetscMin(a[i], upper[i] - distance);
@@ -92,7 +93,9 @@ PetscErrorCode IPSRStartInterior(SNES snes)
   } else PetscCall(IPSRLinearize(snes));
   if (ipsr->step.failure) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IPSRScaleRows(snes));
-  mu = ipsr->n2 > 0 ? PetscClipInterval(Tune("MU", 1) * ipsr->scaled_fnorm / PetscSqrtReal(ipsr->n2), Tune("MUMIN", 1e-4), Tune("MUMAX",1)) : 0;
+  mu = ipsr->n2 > 0 ? PetscClipInterval(Tune("MU", 1) * ipsr->scaled_fnorm / PetscSqrtReal(ipsr->n2),
+                                        Tune("MUMIN", 1e-4), Tune("MUMAX", 1))
+                    : 0;
   IPSRCallForms(ipsr, start, snes, mu, ipsr->w);
   PetscCall(IPSRPotentialAt(snes, snes->vec_func, ipsr->w, &ipsr->potential));
   ipsr->nhistory = 0;

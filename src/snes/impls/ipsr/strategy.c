@@ -23,7 +23,8 @@ static void EnterInterior(SNES_IPSR *ipsr)
 {
   ipsr->phase = IPSR_PHASE_INTERIOR;
   for (PetscInt i = 0; i < ipsr->n; i++)
-    if (ipsr->newton.kind[i] == IPSR_ROW_LOWER || ipsr->newton.kind[i] == IPSR_ROW_UPPER) ipsr->newton.kind[i] = IPSR_ROW_USER;
+    if (ipsr->newton.kind[i] == IPSR_ROW_LOWER || ipsr->newton.kind[i] == IPSR_ROW_UPPER)
+      ipsr->newton.kind[i] = IPSR_ROW_USER;
 }
 
 static PetscErrorCode EnterActiveSet(SNES snes, IPSRPhase phase)
@@ -88,7 +89,8 @@ static PetscErrorCode StartPhase(SNES snes)
   ipsr->step.restarted = (PetscBool)(strategy->restarts > 0);
   PetscCall(IPSRLinearize(snes));
   if (!ipsr->step.failure) PetscCall(IPSRScaleUnknowns(snes));
-  warm = (PetscBool)(ipsr->options.warm_start && ipsr->options.finish && ipsr->n2 > 0 && (strategy->resumed || strategy->near));
+  warm = (PetscBool)(ipsr->options.warm_start && ipsr->options.finish && ipsr->n2 > 0 &&
+                     (strategy->resumed || strategy->near));
   if (!ipsr->step.failure && (ipsr->phase == IPSR_PHASE_NEWTON || (ipsr->phase == IPSR_PHASE_WARM && warm))) {
     PetscCall(IPSRScaleRows(snes));
     PetscCall(IPSRGuess(snes, IPSR_GUESS_FROM_POINT));
@@ -160,7 +162,8 @@ static PetscErrorCode ReviewInteriorStep(SNES snes)
     strategy->mark    = IPSRError(ipsr);
     strategy->stalled = 0;
   } else strategy->stalled += ipsr->step.length < 1e-3 ? 3 : 1;
-  if (strategy->stalled >= Tune("STALL", 15) && snes->ops->converged != SNESConvergedSkip) PetscCall(IPSRRestart(snes, SNES_DIVERGED_LOCAL_MIN));
+  if (strategy->stalled >= Tune("STALL", 15) && snes->ops->converged != SNESConvergedSkip)
+    PetscCall(IPSRRestart(snes, SNES_DIVERGED_LOCAL_MIN));
   else PetscCall(ConsiderFinish(snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -169,7 +172,8 @@ static PetscErrorCode ReviewInteriorStep(SNES snes)
 static PetscInt Patience(const SNES_IPSR *ipsr)
 {
   if (ipsr->phase == IPSR_PHASE_NEWTON) return 10;
-  if (ipsr->phase == IPSR_PHASE_WARM) return ipsr->strategy.resumed ? (PetscInt)Tune("PRES", 5) : (PetscInt)Tune("PWARM", 3);
+  if (ipsr->phase == IPSR_PHASE_WARM)
+    return ipsr->strategy.resumed ? (PetscInt)Tune("PRES", 5) : (PetscInt)Tune("PWARM", 3);
   return (PetscInt)Tune("PFIN", 2);
 }
 
@@ -181,7 +185,8 @@ static PetscBool ProvedCold(SNES snes)
 
   if (ipsr->phase != IPSR_PHASE_WARM || strategy->steps > 1 || strategy->resumed) return PETSC_FALSE;
   if (!ipsr->step.changes) return (PetscBool)(ipsr->scaled_fnorm >= strategy->record);
-  return (PetscBool)(ipsr->step.norm > Tune("CSTEP", 0.1) * snes->xnorm || ipsr->scaled_fnorm > Tune("CRED", 0.5) * strategy->record);
+  return (PetscBool)(ipsr->step.norm > Tune("CSTEP", 0.1) * snes->xnorm ||
+                     ipsr->scaled_fnorm > Tune("CRED", 0.5) * strategy->record);
 }
 
 static PetscErrorCode AbandonActiveSet(SNES snes)

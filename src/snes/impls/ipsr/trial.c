@@ -28,7 +28,7 @@ static PetscErrorCode StopShortOfLimits(SNES snes, Vec trial)
 /* A step that aims at a face of the box misses it by the error of the linear solve; this puts it on the face */
 static PetscErrorCode SnapToFace(SNES snes, Vec face, Vec trial)
 {
-  SNES_IPSR         *ipsr = (SNES_IPSR *)snes->data;
+  SNES_IPSR         *ipsr  = (SNES_IPSR *)snes->data;
   const PetscReal    noise = 10 * PETSC_MACHINE_EPSILON * PetscMin(1, ipsr->scaled_fnorm);
   const PetscScalar *x, *limit, *scale;
   PetscScalar       *t;
@@ -43,7 +43,8 @@ static PetscErrorCode SnapToFace(SNES snes, Vec face, Vec trial)
     const PetscReal size = PetscAbsReal(limit[i]), miss = PetscAbsReal(t[i] - limit[i]);
 
     if (size >= IPSR_NO_BOUND) continue;
-    if (miss <= 1e-9 * PetscAbsReal(x[i] - limit[i]) + 2 * PETSC_MACHINE_EPSILON * size + noise * scale[i]) t[i] = limit[i];
+    if (miss <= 1e-9 * PetscAbsReal(x[i] - limit[i]) + 2 * PETSC_MACHINE_EPSILON * size + noise * scale[i])
+      t[i] = limit[i];
   }
   PetscCall(VecRestoreArray(trial, &t));
   PetscCall(VecRestoreArrayRead(ipsr->scales.unknowns, &scale));

@@ -85,7 +85,8 @@ static PetscErrorCode CheckBounds(SNES snes, const View *view)
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < ipsr->n && !fault.message[0]; i++) {
-    if (view->lower[i] <= view->upper[i] && view->lower[i] < PETSC_INFINITY && view->upper[i] > PETSC_NINFINITY) continue;
+    if (view->lower[i] <= view->upper[i] && view->lower[i] < PETSC_INFINITY && view->upper[i] > PETSC_NINFINITY)
+      continue;
     PetscCall(IPSRDescribe(snes, SNES_IPSR_ITEM_UNKNOWN, ipsr->offset + i, name));
     PetscCall(IPSRFaultSet(&fault, "The bounds of %s are crossed: lower bound %g, upper bound %g", name,
                            (double)view->lower[i], (double)view->upper[i]));

@@ -71,10 +71,10 @@ PETSC_INTERN const IPSRForm IPSRFormBounds, IPSRFormDisjunctions, IPSRFormProduc
 #define IPSR_MAX_FORMS 3
 
 /* Applies an operation to every form that is present. The first argument of the operation is the SNES. */
-#define IPSRCallForms(ipsr, operation, ...)                                                                            \
-  do {                                                                                                                 \
-    for (PetscInt form_ = 0; form_ < (ipsr)->nforms; form_++)                                                          \
-      if ((ipsr)->forms[form_]->operation) PetscCall((ipsr)->forms[form_]->operation(__VA_ARGS__));                    \
+#define IPSRCallForms(ipsr, operation, ...) \
+  do { \
+    for (PetscInt form_ = 0; form_ < (ipsr)->nforms; form_++) \
+      if ((ipsr)->forms[form_]->operation) PetscCall((ipsr)->forms[form_]->operation(__VA_ARGS__)); \
   } while (0)
 
 #endif
