@@ -9,6 +9,9 @@
 
 typedef int64_t Seconds;
 
+#define HOUR 3600
+#define DAY  86400
+
 typedef struct {
   const char *id;
   PetscReal   elevation;      /* of a tank, its bottom; of a reservoir, its head before any pattern */
@@ -28,7 +31,7 @@ typedef struct {
   PetscInt  pattern;                          /* multiplies a reservoir's head, or NONE */
   PetscInt  curve;                            /* a tank's volume against its level, or NONE for a cylinder */
   PetscReal initial_head, min_head, max_head; /* of a tank */
-  PetscReal area, min_volume;                 /* of a cylinder */
+  PetscReal area;                             /* of a cylinder */
 } Source;
 
 typedef enum {
@@ -117,8 +120,20 @@ typedef struct {
   Seconds duration, hydraulic_step, rule_step, pattern_step, pattern_start, report_step, report_start, clock_start;
 } Times;
 
+typedef struct {
+  PetscReal x, y;
+} Point;
+
+/* Where things are drawn, in the units of the file's map */
+typedef struct {
+  PetscInt   nplaced, nvertices;
+  Point     *nodes;
+  PetscBool *placed;       /* by node: the file gives its coordinates */
+  Point     *vertices;     /* the bends of the links */
+  PetscInt  *first_vertex; /* by link, and one more */
+} Map;
+
 typedef struct Operations Operations; /* controls and rules */
-typedef struct Map        Map;        /* coordinates */
 
 typedef struct {
   char       *title;
@@ -134,7 +149,7 @@ typedef struct {
   Units       units;
   Times       times;
   Operations *operations;
-  Map        *map;
+  Map        *map;  /* NULL unless it was asked for */
   char       *text; /* the storage of the IDs */
 } Network;
 
@@ -159,5 +174,20 @@ typedef struct {
   PetscReal  *flow;    /* by link */
   LinkStatus *status;  /* by link */
 } Solution;
+
+PetscErrorCode NetworkDestroy(Network **network);
+
+extern const char *const LinkTypeNames[], *const LinkStatusNames[];
+
+/* These three are in the file's units */
+PetscReal NodePressure(const Network *network, const Solution *solution, PetscInt node);
+PetscReal LinkVelocity(const Network *network, const Solution *solution, PetscInt link);
+PetscReal LinkHeadloss(const Network *network, const Solution *solution, PetscInt link);
+
+typedef struct {
+  char text[32];
+} TimeText;
+
+TimeText FormatTime(Seconds time); /* as h:mm:ss */
 
 #endif

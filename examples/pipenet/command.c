@@ -1,0 +1,156 @@
+#include "command.h"
+#include "read.h"
+
+#define MAX_SVG_LINKS 200000 /* beyond this no viewer copes */
+
+const char CommandHelp[] = SYNOPSIS
+    "\n"
+    "Solves the hydraulics of an EPANET input file, each instant as one complementarity problem.\n\n"
+    "  -csv OUT            write rows of time,kind,id,quantity,value, in seconds and the file's units\n"
+    "  -duration SECONDS   how long to simulate, also as h:mm; 0 solves time zero alone (default: the file's)\n"
+    "  -svg OUT            draw the network from its coordinates\n"
+    "  -vtk OUT            write the network for ParaView, as a legacy .vtk file\n"
+    "  -picture_time SECONDS   the time that -svg and -vtk show, also as h:mm (default: 0)\n"
+    "  -encoding NAME      the code page of a file that is not Unicode (default: windows-1252)\n"
+    "  -ksp_type, -pc_type, -snes_monitor, -log_view and PETSc's other options; FILE.inp -help lists them\n\n"
+    "Exit status: 0 solved, 1 not solved or not written, 2 bad input.\n";
+
+static PetscBool IsOption(const char argument[])
+{
+  return (PetscBool)(argument[0] == '-' && argument[1]);
+}
+
+PetscBool CommandAsksOnlyForHelp(int argc, char *const argv[])
+{
+  return (PetscBool)(argc == 2 && (!strcmp(argv[1], "-help") || !strcmp(argv[1], "--help") || !strcmp(argv[1], "-h")));
+}
+
+/* The first of the arguments that are neither an option nor an option's value, and their number */
+static const char *FindPath(int argc, char *const argv[], int *count)
+{
+  const char *path = NULL;
+
+  *count = 0;
+  for (int i = argc - 1; i > 0; i--) {
+    if (IsOption(argv[i]) || (i > 1 && IsOption(argv[i - 1]))) continue;
+    path = argv[i];
+    ++*count;
+  }
+  return path;
+}
+
+/* NULL if the option is not given */
+static PetscErrorCode GetText(const char option[], const char **value, PetscBool *valid)
+{
+  PetscBool given;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsFindPair(NULL, NULL, option, value, &given));
+  if (given && *value && **value) PetscFunctionReturn(PETSC_SUCCESS);
+  *value = NULL;
+  if (given) {
+    Tell("error", "%s needs a value", option);
+    *valid = PETSC_FALSE;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GetTime(const char option[], Seconds *time, PetscBool *valid)
+{
+  const char *text;
+
+  PetscFunctionBeginUser;
+  PetscCall(GetText(option, &text, valid));
+  if (text && !ParseTime(text, strchr(text, ':') ? "" : "SECONDS", time)) {
+    Tell("error", "%s takes seconds or h:mm, from 0 to 100 years, not \"%s\"", option, text);
+    *valid = PETSC_FALSE;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool CheckOutput(Command *command, int o)
+{
+  Output *const output    = &command->outputs[o];
+  const char   *extension = strrchr(output->name, '.');
+
+  if (!OutputPrepare(output)) return PETSC_FALSE;
+  if (OutputCollides(output, command->path)) {
+    Tell("error", "writing %s would overwrite the input file", output->name);
+    return PETSC_FALSE;
+  }
+  for (int earlier = 0; earlier < o; earlier++) {
+    if (!command->outputs[earlier].name || !OutputCollides(output, command->outputs[earlier].target)) continue;
+    Tell("error", "%s is named for two outputs", output->name);
+    return PETSC_FALSE;
+  }
+  if (o == OUTPUT_VTK && extension && (!strcmp(extension, ".vtp") || !strcmp(extension, ".vtu"))) {
+    Tell("error", "-vtk writes the legacy format, which ParaView opens only under the extension .vtk, not %s",
+         extension);
+    return PETSC_FALSE;
+  }
+  return PETSC_TRUE;
+}
+
+PetscErrorCode CommandRead(int argc, char *const argv[], Command *command, PetscBool *valid)
+{
+  static const char *const options[NOUTPUTS] = {"-csv", "-svg", "-vtk"};
+  int                      npaths;
+
+  PetscFunctionBeginUser;
+  command->path     = FindPath(argc, argv, &npaths);
+  command->duration = NONE;
+  *valid            = (PetscBool)(npaths == 1);
+  if (!*valid) {
+    Tell("error", "name one input file, before the options; -help explains them");
+    (void)fputs(SYNOPSIS, stderr);
+  }
+  PetscCall(GetText("-encoding", &command->encoding, valid));
+  PetscCall(GetTime("-duration", &command->duration, valid));
+  PetscCall(GetTime("-picture_time", &command->picture_time, valid));
+  for (int o = 0; o < NOUTPUTS; o++) {
+    PetscCall(GetText(options[o], &command->outputs[o].name, valid));
+    if (*valid && command->outputs[o].name) *valid = CheckOutput(command, o);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscBool CommandSuitsNetwork(const Command *command, const Network *network)
+{
+  if (!network->map) return PETSC_TRUE;
+  if (!network->map->nplaced) Tell("error", "%s has no [COORDINATES], which -svg and -vtk need", command->path);
+  else if (command->outputs[OUTPUT_SVG].name && network->nlinks > MAX_SVG_LINKS)
+    Tell("error", "-svg draws at most %d links; use -vtk for this network", MAX_SVG_LINKS);
+  else if (command->picture_time > network->times.duration) {
+    Tell("error", "-picture_time is %s, but the period ends at %s", FormatTime(command->picture_time).text,
+         FormatTime(network->times.duration).text);
+  } else return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+/* PETSc would pass over a misspelt option in silence. These are the ones it reads only as it ends. */
+static PetscBool IsReadAtExit(const char option[])
+{
+  static const char *const stems[] = {"-log_",      "-options_",        "-malloc_", "-memory_", "-objects_",
+                                      "-citations", "-get_total_flops", "-mpidump", "-nox",     "-no_signal_handler"};
+
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(stems); k++) {
+    if (!strncmp(option, stems[k], strlen(stems[k]))) return PETSC_TRUE;
+  }
+  return PETSC_FALSE;
+}
+
+PetscErrorCode CommandWarnOfUnusedOptions(int argc, char *const argv[])
+{
+  PetscInt n;
+  char   **names, **values;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsLeftGet(NULL, &n, &names, &values));
+  for (int i = 1; i < argc; i++) {
+    for (PetscInt k = 0; k < n && IsOption(argv[i]) && !IsReadAtExit(argv[i]); k++) {
+      if (!strcmp(argv[i] + 1, names[k])) Tell("warning", "the option %s had no effect; is it misspelt?", argv[i]);
+    }
+  }
+  PetscCall(PetscOptionsLeftRestore(NULL, &n, &names, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

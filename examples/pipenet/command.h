@@ -1,0 +1,35 @@
+/* The command line, as rank 0 reads it */
+#ifndef PIPENET_COMMAND_H
+#define PIPENET_COMMAND_H
+
+#include "output.h"
+
+#define SYNOPSIS \
+  "Usage: [mpiexec -n N] " PROGRAM " FILE.inp [-csv OUT] [-duration SECONDS] [-svg OUT] [-vtk OUT] [options]\n"
+
+enum {
+  OUTPUT_CSV,
+  OUTPUT_SVG,
+  OUTPUT_VTK,
+  NOUTPUTS
+};
+
+typedef struct {
+  const char *path;     /* of the network */
+  const char *encoding; /* or NULL */
+  Seconds     duration; /* or NONE for the file's */
+  Seconds     picture_time;
+  Output      outputs[NOUTPUTS];
+} Command;
+
+extern const char CommandHelp[];
+
+/* Needs no PETSc, whose own help runs to hundreds of lines */
+PetscBool CommandAsksOnlyForHelp(int argc, char *const argv[]);
+
+/* These tell the user what is wrong, if anything is */
+PetscErrorCode CommandRead(int argc, char *const argv[], Command *command, PetscBool *valid);
+PetscBool      CommandSuitsNetwork(const Command *command, const Network *network);
+PetscErrorCode CommandWarnOfUnusedOptions(int argc, char *const argv[]);
+
+#endif

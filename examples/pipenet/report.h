@@ -1,0 +1,28 @@
+/* What the user is told about a run, on rank 0: progress and warnings as it goes, and a summary at its end */
+#ifndef PIPENET_REPORT_H
+#define PIPENET_REPORT_H
+
+#include "hydraulics.h"
+#include "output.h"
+
+typedef struct {
+  const Network *network;
+  Seconds        time; /* being solved */
+  PetscLogDouble started, last_progress, reading, solving, writing;
+  int64_t        nsteps, niterations, first_iterations;
+  PetscReal      head_error, flow_error, lowest_pressure;
+  PetscInt       lowest_junction;
+  Seconds        lowest_time;
+  unsigned char *warned;       /* by node or link: a bit for each kind of warning given about it */
+  int64_t        nwarnings[8]; /* by kind */
+} Report;
+
+/* `started` is set beforehand */
+PetscErrorCode ReportSetUp(Report *report, const Network *network);
+PetscErrorCode ReportReset(Report *report);
+PetscErrorCode ReportProgress(SNES snes, PetscInt iteration, PetscReal norm, void *report); /* a SNES monitor */
+void           ReportSolve(Report *report, const Outcome *outcome);
+PetscErrorCode ReportStep(Report *report, Hydraulics hydraulics, const Snapshot *snapshot);
+PetscErrorCode ReportSummary(const Report *report, const Solution *last, FILE *stream);
+
+#endif
