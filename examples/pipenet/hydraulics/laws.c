@@ -1,0 +1,254 @@
+/* The laws of pipes, pumps, valves and outlets, with the rounded constants that EPANET's files presume */
+#include "laws.h"
+
+#define GRAVITY        32.2
+#define LAMINAR_LIMIT  2000.0 /* Reynolds numbers */
+#define TURBULENT_FROM 4000.0
+
+/* A power law has no slope at zero flow, or an infinite one, so it is a straight line below these flows */
+#define LINK_LINEAR_BELOW   1e-6
+#define OUTLET_LINEAR_BELOW 1e-10
+
+/* In feet per cfs. Slopes between these two can share a matrix in double precision. */
+#define LEAST_SLOPE    1e-7
+#define LOSSLESS_SLOPE 1e-6 /* settles the split between open valves side by side */
+#define GREATEST_SLOPE 1e8
+
+static PetscReal PowerLoss(const Law *law, PetscReal q, PetscReal *slope)
+{
+  const PetscReal n = law->power.exponent, size = PetscMax(PetscAbsReal(q), law->power.linear_below);
+  const PetscReal friction = law->power.resistance * (n == 1 ? 1 : n == 2 ? size : PetscPowReal(size, n - 1));
+  const PetscReal secant   = friction + law->minor * size;
+
+  if (secant < LEAST_SLOPE || size == law->power.linear_below) {
+    *slope = PetscMax(secant, LEAST_SLOPE);
+    return law->offset + *slope * q;
+  }
+  *slope = n * friction + 2 * law->minor * size;
+  return law->offset + secant * q;
+}
+
+/* Swamee and Jain's friction factor f, and Re df/dRe in rate */
+static PetscReal TurbulentFriction(PetscReal relative_roughness, PetscReal reynolds, PetscReal *rate)
+{
+  const PetscReal ln10    = 2.302585092994046;
+  const PetscReal viscous = 5.74 * PetscPowReal(reynolds, -0.9), sum = relative_roughness / 3.7 + viscous;
+  const PetscReal logarithm = PetscLogReal(sum), f = 0.25 * ln10 * ln10 / (logarithm * logarithm);
+
+  *rate = 1.8 * f * viscous / (sum * logarithm);
+  return f;
+}
+
+/* The cubic in Re that meets the laminar and the turbulent factor in value and slope */
+static PetscReal TransitionalFriction(PetscReal relative_roughness, PetscReal reynolds, PetscReal *rate)
+{
+  const PetscReal width = TURBULENT_FROM - LAMINAR_LIMIT, t = (reynolds - LAMINAR_LIMIT) / width;
+  const PetscReal f0 = 64 / LAMINAR_LIMIT, d0 = -f0 * width / LAMINAR_LIMIT;
+  const PetscReal f1 = TurbulentFriction(relative_roughness, TURBULENT_FROM, rate), d1 = *rate * width / TURBULENT_FROM;
+  const PetscReal c2 = 3 * (f1 - f0) - 2 * d0 - d1, c3 = 2 * (f0 - f1) + d0 + d1;
+
+  *rate = (d0 + t * (2 * c2 + 3 * t * c3)) * reynolds / width;
+  return f0 + t * (d0 + t * (c2 + t * c3));
+}
+
+static PetscReal DarcyLoss(const Law *law, PetscReal q, PetscReal *slope)
+{
+  const PetscReal size = PetscAbsReal(q), reynolds = size * law->darcy.reynolds_per_flow;
+  PetscReal       f, rate, secant;
+
+  if (reynolds <= LAMINAR_LIMIT) {
+    const PetscReal laminar = PetscMax(64 * law->darcy.resistance / law->darcy.reynolds_per_flow, LEAST_SLOPE);
+
+    *slope = laminar + 2 * law->minor * size;
+    return (laminar + law->minor * size) * q;
+  }
+  if (reynolds < TURBULENT_FROM) f = TransitionalFriction(law->darcy.relative_roughness, reynolds, &rate);
+  else f = TurbulentFriction(law->darcy.relative_roughness, reynolds, &rate);
+  secant = (f * law->darcy.resistance + law->minor) * size;
+  *slope = secant < LEAST_SLOPE ? LEAST_SLOPE : 2 * secant + rate * law->darcy.resistance * size;
+  return PetscMax(secant, LEAST_SLOPE) * q;
+}
+
+/* Piecewise linear, with the end segments extended */
+static PetscReal Interpolate(const Curve *curve, PetscReal x, PetscReal *slope)
+{
+  PetscInt low = 0, high = curve->n - 1;
+
+  while (high - low > 1) {
+    const PetscInt middle = (low + high) / 2;
+
+    if (curve->x[middle] < x) low = middle;
+    else high = middle;
+  }
+  *slope = high > low ? (curve->y[high] - curve->y[low]) / (curve->x[high] - curve->x[low]) : 0;
+  return curve->y[low] + *slope * (x - curve->x[low]);
+}
+
+/* The offset is the loss at zero flow. An extended first segment may be negative there, but no valve is a pump. */
+static PetscReal ValveCurveLoss(const Law *law, const Curve *curve, PetscReal q, PetscReal *slope)
+{
+  PetscReal loss = Interpolate(curve, PetscAbsReal(q), slope);
+
+  if (loss < 0) loss = *slope = 0;
+  *slope += LOSSLESS_SLOPE;
+  return (q < 0 ? 2 * law->offset - loss : loss) + LOSSLESS_SLOPE * q;
+}
+
+static PetscReal PumpCurveLoss(const Law *law, const Curve *curve, PetscReal q, PetscReal *slope)
+{
+  const PetscReal speed = law->pump.speed;
+  PetscReal       gain  = curve->y[0];
+
+  *slope = 0;
+  if (q >= speed * curve->x[0]) gain = Interpolate(curve, q / speed, slope);
+  *slope = LOSSLESS_SLOPE - speed * *slope;
+  return LOSSLESS_SLOPE * q - speed * speed * gain;
+}
+
+/* Follows its tangent where it would be steeper than GREATEST_SLOPE, so that a blocked pump has a finite head */
+static PetscReal ConstantPowerLoss(const Law *law, PetscReal q, PetscReal *slope)
+{
+  const PetscReal touch = PetscMax(q, PetscSqrtReal(law->pump.power / GREATEST_SLOPE));
+
+  *slope = law->pump.power / (touch * touch);
+  return -law->pump.power / touch + *slope * (q - touch);
+}
+
+static PetscReal BreakerLoss(const Law *law, PetscReal q, PetscReal *slope)
+{
+  const PetscReal open_loss = law->minor * q * PetscAbsReal(q);
+
+  *slope = LEAST_SLOPE + (open_loss > law->offset ? 2 * law->minor * q : 0);
+  return PetscMax(open_loss, law->offset) + LEAST_SLOPE * q;
+}
+
+static PetscReal LeakLoss(const Law *law, PetscReal q, PetscReal *slope)
+{
+  const PetscReal a = law->leak.area, m = law->leak.expansion, size = PetscMax(PetscAbsReal(q), OUTLET_LINEAR_BELOW);
+  const PetscReal scale = PetscSqrtReal(a / (3 * m));
+  /* The real root s = sqrt(p) of a s + m s^3 = size, in the form that does not cancel */
+  const PetscReal s = 2 * scale * PetscSinhReal(PetscAsinhReal(1.5 * size / (a * scale)) / 3);
+
+  *slope = size == OUTLET_LINEAR_BELOW ? s * s / size : 2 * s / (a + 3 * m * s * s);
+  return law->offset + s * s * q / size;
+}
+
+PetscReal LawLoss(const Law *law, const Curve curves[], PetscReal q, PetscReal *slope)
+{
+  switch (law->kind) {
+  case LAW_POWER:
+    return PowerLoss(law, q, slope);
+  case LAW_DARCY:
+    return DarcyLoss(law, q, slope);
+  case LAW_CURVE:
+    return ValveCurveLoss(law, &curves[law->curve], q, slope);
+  case LAW_PUMP_CURVE:
+    return PumpCurveLoss(law, &curves[law->curve], q, slope);
+  case LAW_CONSTANT_POWER:
+    return ConstantPowerLoss(law, q, slope);
+  case LAW_BREAKER:
+    return BreakerLoss(law, q, slope);
+  default:
+    return LeakLoss(law, q, slope);
+  }
+}
+
+static Law PowerLaw(PetscReal offset, PetscReal resistance, PetscReal exponent, PetscReal minor)
+{
+  return (Law){.kind = LAW_POWER, .offset = offset, .minor = minor, .power = {resistance, exponent, LINK_LINEAR_BELOW}};
+}
+
+static PetscReal MinorResistance(const Link *link, PetscReal coefficient)
+{
+  return 0.02517 * coefficient / PetscSqr(PetscSqr(link->diameter));
+}
+
+static Law PipeLaw(const Physics *physics, const Link *pipe)
+{
+  const PetscReal d = pipe->diameter, area = PETSC_PI * d * d / 4, minor = MinorResistance(pipe, pipe->minor_loss);
+
+  switch (physics->headloss) {
+  case HEADLOSS_HAZEN_WILLIAMS:
+    return PowerLaw(0, 4.727 * pipe->length / (PetscPowReal(pipe->roughness, 1.852) * PetscPowReal(d, 4.871)), 1.852,
+                    minor);
+  case HEADLOSS_CHEZY_MANNING:
+    return PowerLaw(0, pipe->length * PetscSqr(pipe->roughness / (1.49 * area)) * PetscPowReal(d / 4, -1.333), 2,
+                    minor);
+  default:
+    return (Law){.kind  = LAW_DARCY,
+                 .minor = minor,
+                 .darcy = {pipe->length / (2 * GRAVITY * d * area * area), pipe->roughness / d,
+                           d / (area * physics->viscosity)}};
+  }
+}
+
+static Law PumpLawAtSpeed(const Pump *pump, PetscReal speed)
+{
+  switch (pump->law) {
+  case PUMP_CONSTANT_POWER:
+    return (Law){.kind = LAW_CONSTANT_POWER, .pump = {speed, 8.814 * pump->horsepower * speed * speed * speed}};
+  case PUMP_POWER_LAW:
+    return PowerLaw(-speed * speed * pump->shutoff_head, pump->coefficient * PetscPowReal(speed, 2 - pump->exponent),
+                    pump->exponent, 0);
+  default:
+    return (Law){.kind = LAW_PUMP_CURVE, .curve = pump->curve, .pump = {speed, 0}};
+  }
+}
+
+/* The share of its full capacity that a PCV has. Its curve is joined to (0, 0) and to (1, 1). */
+static PetscReal Capacity(const Curve *curve, PetscReal opening)
+{
+  PetscReal slope;
+
+  if (!curve || opening >= 1) return opening;
+  const PetscReal last_x = curve->x[curve->n - 1], last_y = curve->y[curve->n - 1];
+  if (opening < curve->x[0]) return curve->y[0] * opening / curve->x[0];
+  if (opening > last_x) return last_y + (1 - last_y) * (opening - last_x) / (1 - last_x);
+  return Interpolate(curve, opening, &slope);
+}
+
+static PetscReal PositionedResistance(const Network *network, const Link *valve, PetscReal opening)
+{
+  const PetscReal shut = 1e8; /* EPANET's limit */
+  PetscReal       capacity;
+
+  if (opening <= 0) return shut;
+  capacity = Capacity(valve->curve == NONE ? NULL : &network->curves[valve->curve], opening);
+  return PetscMin(MinorResistance(valve, valve->minor_loss) / PetscSqr(PetscClipInterval(capacity, 1e-6, 1)), shut);
+}
+
+Law LawOfLink(const Network *network, const Link *link, LinkStatus status, PetscReal setting)
+{
+  PetscReal minor, slope;
+
+  if (link->type == LINK_PIPE || link->type == LINK_CV) return PipeLaw(&network->physics, link);
+  if (link->type == LINK_PUMP) return PumpLawAtSpeed(&network->pumps[link->pump], setting);
+  if (link->type == LINK_GPV) {
+    const PetscReal opening_loss = Interpolate(&network->curves[link->curve], 0, &slope);
+
+    return (Law){.kind = LAW_CURVE, .curve = link->curve, .offset = PetscMax(opening_loss, 0)};
+  }
+  minor = MinorResistance(link, link->minor_loss);
+  if (status == STATUS_ACTIVE) {
+    if (link->type == LINK_PBV && setting > 0) return (Law){.kind = LAW_BREAKER, .offset = setting, .minor = minor};
+    if (link->type == LINK_TCV) minor = MinorResistance(link, setting);
+    if (link->type == LINK_PCV) minor = PositionedResistance(network, link, setting);
+  }
+  return PowerLaw(0, minor > 0 ? 0 : LOSSLESS_SLOPE, 1, minor);
+}
+
+Law LawOfOutlet(PetscReal base, PetscReal rise, PetscReal flow, PetscReal exponent)
+{
+  Law law = PowerLaw(base, rise / PetscPowReal(flow, 1 / exponent), 1 / exponent, 0);
+
+  law.power.linear_below = OUTLET_LINEAR_BELOW;
+  return law;
+}
+
+Law LawOfLeak(const Node *junction)
+{
+  if (junction->leak_expansion <= 0) return LawOfOutlet(junction->elevation, 1, junction->leak_area, 0.5);
+  if (junction->leak_area <= 0) return LawOfOutlet(junction->elevation, 1, junction->leak_expansion, 1.5);
+  return (Law){
+      .kind = LAW_LEAK, .offset = junction->elevation, .leak = {junction->leak_area, junction->leak_expansion}};
+}

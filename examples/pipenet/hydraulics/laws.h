@@ -1,0 +1,47 @@
+/* The loss of head h(q) along a link or through an outlet. Every law is continuous and rises strictly with q. */
+#ifndef PIPENET_HYD_LAWS_H
+#define PIPENET_HYD_LAWS_H
+
+#include "../network.h"
+
+typedef enum {
+  LAW_POWER,          /* offset + resistance q^exponent + minor q^2, odd in q about the offset */
+  LAW_DARCY,          /* (f resistance + minor) q^2, odd in q */
+  LAW_CURVE,          /* a GPV's curve, odd in q about its value at 0 */
+  LAW_PUMP_CURVE,     /* -speed^2 curve(q / speed), level up to the first point */
+  LAW_CONSTANT_POWER, /* -power / q */
+  LAW_BREAKER,        /* the greater of offset and minor q |q| */
+  LAW_LEAK            /* offset + p, where q = (area + expansion p) sqrt(p) */
+} LawKind;
+
+typedef struct {
+  LawKind   kind;
+  PetscInt  curve;
+  PetscReal offset, minor;
+  union {
+    struct {
+      PetscReal resistance, exponent, linear_below;
+    } power;
+    struct {
+      PetscReal resistance, relative_roughness, reynolds_per_flow;
+    } darcy;
+    struct {
+      PetscReal speed, power;
+    } pump;
+    struct {
+      PetscReal area, expansion;
+    } leak;
+  };
+} Law;
+
+/* Returns h(q), and its derivative in slope */
+PetscReal LawLoss(const Law *law, const Curve curves[], PetscReal q, PetscReal *slope);
+
+/* Of a link that is not closed; of a PRV, PSV or FCV, when it is wide open */
+Law LawOfLink(const Network *network, const Link *link, LinkStatus status, PetscReal setting);
+
+/* Of an outlet that gives the flow q under a head of base + rise (q / flow)^(1 / exponent) */
+Law LawOfOutlet(PetscReal base, PetscReal rise, PetscReal flow, PetscReal exponent);
+Law LawOfLeak(const Node *junction);
+
+#endif

@@ -1,0 +1,273 @@
+/* Turns a network and the conditions of one instant into branches and junctions */
+#include "model.h"
+
+#define ABSURD_PRESSURE 1e4 /* feet, either way, at which rationed demands give way */
+
+static PetscBool HasJump(const Network *network, const Link *link)
+{
+  if (link->type == LINK_GPV) return (PetscBool)(LawOfLink(network, link, STATUS_OPEN, 0).offset > 0);
+  return (PetscBool)(link->type == LINK_PBV && link->minor_loss > 0);
+}
+
+static void AddRoute(Model *model, PetscInt from, PetscInt to, PetscInt element, Role role)
+{
+  if (model->routes) model->routes[model->nbranches] = (Route){from, to, element, role};
+  model->nbranches++;
+}
+
+/* Only counts them while there is no room for them */
+static void ListRoutes(Model *model, const PetscBool has_demand[])
+{
+  const Network *network = model->network;
+  const Link    *links   = network->links;
+
+  model->nbranches = 0;
+  for (PetscInt k = 0; k < network->nlinks; k++) AddRoute(model, links[k].from, links[k].to, k, ROLE_LINK);
+  for (PetscInt k = 0; k < network->nlinks; k++) {
+    if (HasJump(network, &links[k])) AddRoute(model, links[k].to, links[k].from, k, ROLE_RETURN);
+  }
+  for (PetscInt j = 0; j < network->njunctions; j++) {
+    const Node *node = &network->nodes[j];
+
+    if (has_demand[j]) AddRoute(model, j, network->nnodes, j, ROLE_DEMAND);
+    if (node->emitter > 0) AddRoute(model, j, network->nnodes, j, ROLE_EMITTER);
+    if (node->leak_area > 0 || node->leak_expansion > 0) AddRoute(model, j, network->nnodes, j, ROLE_LEAK);
+  }
+}
+
+static PetscErrorCode CreateRoutes(Model *model)
+{
+  const Network *network = model->network;
+  PetscBool     *has_demand;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscCalloc1(network->njunctions, &has_demand));
+  if (network->physics.pressure_driven || model->rationed) {
+    for (PetscInt d = 0; d < network->ndemands; d++) {
+      if (network->demands[d].base != 0) has_demand[network->demands[d].junction] = PETSC_TRUE;
+    }
+  }
+  ListRoutes(model, has_demand);
+  PetscCall(PetscMalloc1(model->nbranches, &model->routes));
+  ListRoutes(model, has_demand);
+  PetscCall(PetscFree(has_demand));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateNeighbors(Model *model)
+{
+  const PetscInt n = model->njunctions;
+  PetscInt      *first;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscCalloc1(n + 1, &model->first));
+  first = model->first;
+  for (PetscInt b = 0; b < model->nbranches; b++) {
+    if (model->routes[b].from < n) first[model->routes[b].from]++;
+    if (model->routes[b].to < n) first[model->routes[b].to]++;
+  }
+  for (PetscInt j = 0; j < n; j++) first[j + 1] += first[j];
+  PetscCall(PetscMalloc1(first[n], &model->neighbors));
+  for (PetscInt b = model->nbranches - 1; b >= 0; b--) {
+    const Route *route = &model->routes[b];
+
+    if (route->from < n) model->neighbors[--first[route->from]] = (Neighbor){b, route->to, PASS_FORWARD};
+    if (route->to < n) model->neighbors[--first[route->to]] = (Neighbor){b, route->from, PASS_BACKWARD};
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ModelCreate(const Network *network, PetscBool rationed, Model **created)
+{
+  Model *model;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscNew(&model));
+  model->network    = network;
+  model->rationed   = rationed;
+  model->njunctions = network->njunctions;
+  model->stranded   = NONE;
+  PetscCall(CreateRoutes(model));
+  PetscCall(CreateNeighbors(model));
+  PetscCall(PetscCalloc3(model->nbranches, &model->branches, model->nbranches, &model->flow, model->nbranches,
+                         &model->passes));
+  PetscCall(PetscCalloc3(model->njunctions, &model->junctions, model->njunctions, &model->zone, model->njunctions,
+                         &model->queue));
+  PetscCall(PetscCalloc2(network->nnodes + 1, &model->head, network->nnodes, &model->undetermined));
+  *created = model;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ModelDestroy(Model **destroyed)
+{
+  Model *model = *destroyed;
+
+  PetscFunctionBeginUser;
+  if (!model) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscFree(model->routes));
+  PetscCall(PetscFree(model->first));
+  PetscCall(PetscFree(model->neighbors));
+  PetscCall(PetscFree3(model->branches, model->flow, model->passes));
+  PetscCall(PetscFree3(model->junctions, model->zone, model->queue));
+  PetscCall(PetscFree2(model->head, model->undetermined));
+  PetscCall(PetscFree2(model->status, model->setting));
+  PetscCall(PetscFree(*destroyed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void SetBounds(Model *model, Branch *branch, PetscReal lower, PetscReal upper)
+{
+  if (lower == branch->lower && upper == branch->upper) return;
+  if ((lower < 0) != (branch->lower < 0) || (upper > 0) != (branch->upper > 0)) model->stale = PETSC_TRUE;
+  branch->lower  = lower;
+  branch->upper  = upper;
+  model->changed = PETSC_TRUE;
+}
+
+/* No water leaves an empty tank or enters a full one */
+static PetscBool TankBlocks(const Model *model, const Conditions *conditions, PetscInt from, PetscInt to)
+{
+  const PetscInt n = model->njunctions;
+
+  return (PetscBool)((from >= n && conditions->empty[from - n]) || (to >= n && conditions->full[to - n]));
+}
+
+/* The reverse flow beyond which the return branch takes over */
+static PetscReal JumpFlow(const Law *law)
+{
+  if (law->kind == LAW_CURVE && law->offset > 0) return 0;
+  return law->kind == LAW_BREAKER && law->minor > 0 ? -PetscSqrtReal(law->offset / law->minor) : -UNLIMITED;
+}
+
+static void BoundLink(Model *model, const Conditions *conditions, PetscInt k)
+{
+  const Link *link   = &model->network->links[k];
+  Branch     *branch = &model->branches[k];
+  PetscReal   lower = JumpFlow(&branch->law), upper = UNLIMITED;
+
+  if (link->type == LINK_CV || link->type == LINK_PUMP || branch->holds) lower = 0;
+  if (link->type == LINK_FCV && conditions->status[k] == STATUS_ACTIVE) upper = PetscMax(conditions->setting[k], 0);
+  if (conditions->status[k] == STATUS_CLOSED || TankBlocks(model, conditions, link->from, link->to)) upper = 0;
+  if (conditions->status[k] == STATUS_CLOSED || TankBlocks(model, conditions, link->to, link->from)) lower = 0;
+  SetBounds(model, branch, lower, upper);
+}
+
+static void MakeLink(Model *model, PetscInt k, LinkStatus status, PetscReal setting)
+{
+  const Network *network = model->network;
+  const Link    *link    = &network->links[k];
+  Branch        *branch  = &model->branches[k];
+
+  model->status[k]  = status;
+  model->setting[k] = setting;
+  model->changed    = PETSC_TRUE;
+  if (link->type == LINK_PUMP && status == STATUS_CLOSED) setting = 1; /* any law will do, but a finite one */
+  branch->law   = LawOfLink(network, link, status, setting);
+  branch->holds = HOLDS_NOTHING;
+  if (IsRegulator(model, k) && status == STATUS_ACTIVE) {
+    branch->holds  = link->type == LINK_PRV ? HOLDS_END : HOLDS_START;
+    branch->target = network->nodes[link->type == LINK_PRV ? link->to : link->from].elevation + setting;
+  }
+  if (link->type == LINK_PUMP) branch->typical_flow = setting * network->pumps[link->pump].design_flow;
+  else branch->typical_flow = PETSC_PI * PetscSqr(link->diameter) / 4; /* at one foot a second */
+}
+
+static void UpdateReturn(Model *model, const Conditions *conditions, PetscInt b)
+{
+  const Route    *route   = &model->routes[b];
+  const Branch   *forward = &model->branches[route->element];
+  const PetscReal jump    = JumpFlow(&forward->law);
+  const PetscBool usable  = (PetscBool)(jump > -UNLIMITED && conditions->status[route->element] != STATUS_CLOSED &&
+                                       !TankBlocks(model, conditions, route->from, route->to));
+  Branch         *branch  = &model->branches[b];
+
+  branch->law          = forward->law;
+  branch->typical_flow = forward->typical_flow;
+  if (forward->law.kind == LAW_BREAKER) { /* minor (q - jump)^2, expanded */
+    branch->law.kind             = LAW_POWER;
+    branch->law.power.resistance = -2 * forward->law.minor * jump;
+    branch->law.power.exponent   = 1;
+  }
+  SetBounds(model, branch, 0, usable ? UNLIMITED : 0);
+}
+
+/* Returns the part of the junction's demand that stays fixed */
+static PetscReal UpdateDemand(Model *model, PetscInt b, PetscReal demand)
+{
+  const Physics  *physics   = &model->network->physics;
+  const PetscReal elevation = model->network->nodes[model->routes[b].element].elevation;
+  const PetscBool driven    = (PetscBool)(physics->pressure_driven && demand > 0);
+  const PetscReal varying   = driven || model->rationed ? demand : 0;
+  Branch         *branch    = &model->branches[b];
+
+  if (driven) {
+    branch->law = LawOfOutlet(elevation + physics->min_pressure, physics->required_pressure - physics->min_pressure,
+                              demand, physics->pressure_exponent);
+  } else {
+    branch->law = LawOfOutlet(elevation + (demand > 0 ? -ABSURD_PRESSURE : ABSURD_PRESSURE), 1,
+                              demand != 0 ? PetscAbsReal(demand) : 1, 1);
+  }
+  branch->typical_flow = varying;
+  SetBounds(model, branch, PetscMin(varying, 0), PetscMax(varying, 0));
+  return demand - varying;
+}
+
+static void MakeOrifice(Model *model, PetscInt b)
+{
+  const PetscReal typical_pressure = 100;
+  const Physics  *physics          = &model->network->physics;
+  const Node     *node             = &model->network->nodes[model->routes[b].element];
+  Branch         *branch           = &model->branches[b];
+
+  if (model->routes[b].role == ROLE_EMITTER) {
+    branch->law          = LawOfOutlet(node->elevation, 1, node->emitter, physics->emitter_exponent);
+    branch->typical_flow = node->emitter * PetscPowReal(typical_pressure, physics->emitter_exponent);
+    SetBounds(model, branch, physics->emitter_backflow ? -UNLIMITED : 0, UNLIMITED);
+  } else {
+    branch->law = LawOfLeak(node);
+    branch->typical_flow =
+        (node->leak_area + node->leak_expansion * typical_pressure) * PetscSqrtReal(typical_pressure);
+    SetBounds(model, branch, 0, UNLIMITED);
+  }
+}
+
+static void UpdateJunctions(Model *model, const Conditions *conditions, PetscInt first_outlet, PetscBool fresh)
+{
+  for (PetscInt j = 0, b = first_outlet; j < model->njunctions; j++) {
+    PetscReal demand = conditions->demand[j];
+
+    for (; b < model->nbranches && model->routes[b].element == j; b++) {
+      if (model->routes[b].role == ROLE_DEMAND) demand = UpdateDemand(model, b, demand);
+      else if (fresh) MakeOrifice(model, b);
+    }
+    if (PetscSign(demand) != PetscSign(model->junctions[j].demand)) model->stale = PETSC_TRUE;
+    model->junctions[j].demand = demand;
+  }
+}
+
+/* Redoes only what the conditions have changed, which from one step to the next is little */
+PetscErrorCode ModelUpdate(Model *model, const Conditions *conditions)
+{
+  const Network  *network = model->network;
+  const PetscInt  n       = model->njunctions;
+  const PetscBool fresh   = (PetscBool)!model->status;
+  PetscInt        b;
+
+  PetscFunctionBeginUser;
+  if (fresh) {
+    PetscCall(PetscMalloc2(network->nlinks, &model->status, network->nlinks, &model->setting));
+    model->stale = model->changed = PETSC_TRUE;
+  }
+  for (b = 0; b < network->nlinks; b++) {
+    const PetscBool altered =
+        (PetscBool)(fresh || model->status[b] != conditions->status[b] || model->setting[b] != conditions->setting[b]);
+
+    if (altered) MakeLink(model, b, conditions->status[b], conditions->setting[b]);
+    if (altered || model->routes[b].from >= n || model->routes[b].to >= n) BoundLink(model, conditions, b);
+  }
+  for (; b < model->nbranches && model->routes[b].role == ROLE_RETURN; b++) UpdateReturn(model, conditions, b);
+  UpdateJunctions(model, conditions, b, fresh);
+  PetscCall(PetscArraycpy(model->head + n, conditions->source_head, network->nsources));
+  if (model->stale) PetscCall(ModelFindIdle(model));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

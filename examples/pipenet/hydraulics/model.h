@@ -1,0 +1,127 @@
+/* The network as the solver sees it, on rank 0: junctions that balance, and branches that each obey
+
+     lower <= q <= upper   complementary to   h(q) + z - (head at its start - head at its end).
+
+   A branch is a link, or an outlet from a junction to the ground, a node of head 0. The throttling loss z is zero
+   except in a regulator: a PRV or a PSV. */
+#ifndef PIPENET_HYD_MODEL_H
+#define PIPENET_HYD_MODEL_H
+
+#include "laws.h"
+#include "../hydraulics.h"
+
+#define UNLIMITED PETSC_INFINITY
+
+/* What a solution is held to, in feet and cfs */
+#define HEAD_TOLERANCE 1e-5
+#define FLOW_TOLERANCE 1e-6
+
+typedef enum {
+  ROLE_LINK,
+  ROLE_RETURN, /* the reverse flow of a valve whose loss jumps, which makes the jump a matter of bounds */
+  ROLE_DEMAND,
+  ROLE_EMITTER,
+  ROLE_LEAK
+} Role;
+
+/* What a branch is, for good */
+typedef struct {
+  PetscInt from, to; /* nodes; the ground is node nnodes */
+  PetscInt element;  /* its link or junction */
+  Role     role;
+} Route;
+
+typedef enum {
+  HOLDS_NOTHING,
+  HOLDS_END,  /* a PRV at work */
+  HOLDS_START /* a PSV at work */
+} Holds;
+
+/* What it does at one instant */
+typedef struct {
+  Law       law;
+  PetscReal lower, upper;
+  PetscReal target;       /* the head that it holds */
+  PetscReal typical_flow; /* to start from */
+  Holds     holds;
+  PetscBool idle; /* the graph alone shows that it carries nothing */
+} Branch;
+
+typedef struct {
+  PetscReal demand; /* the part that is fixed */
+  PetscBool idle;   /* nothing fixes its head, so the solver must not move it */
+} Junction;
+
+/* The ways in which a search may cross a branch */
+enum {
+  PASS_NEVER    = 0,
+  PASS_FORWARD  = 1,
+  PASS_BACKWARD = 2,
+  PASS_BOTH     = 3
+};
+
+typedef struct {
+  PetscInt branch, node; /* a branch at a junction, and the node at its other end */
+  int      away;         /* PASS_FORWARD if it starts here, else PASS_BACKWARD */
+} Neighbor;
+
+typedef struct {
+  const Network *network;
+  PetscBool      rationed; /* fixed demands give way at absurd heads, so that there is always a solution */
+  PetscInt       njunctions, nbranches;
+  Route         *routes; /* the links come first, in their order */
+  Branch        *branches;
+  Junction      *junctions;
+  PetscInt      *first; /* junction j has neighbors[first[j]] up to first[j + 1] */
+  Neighbor      *neighbors;
+  LinkStatus    *status; /* by link: the conditions from which the branches were made */
+  PetscReal     *setting;
+  PetscBool      stale;    /* ModelFindIdle() has to look again */
+  PetscBool      changed;  /* the ranks' copies of the branches are out of date */
+  PetscInt       stranded; /* a junction whose fixed demand has no way to be met, or NONE */
+
+  PetscReal *flow, *head; /* the solution: by branch, and by node with the ground */
+  PetscBool *undetermined;
+  PetscInt  *zone; /* by junction, where undetermined: the first of those whose heads move with its own */
+
+  unsigned char *passes; /* scratch for searches: by branch, */
+  PetscInt      *queue;  /* and by junction */
+} Model;
+
+static inline PetscBool IsClosed(const Branch *branch)
+{
+  return (PetscBool)(branch->lower == branch->upper);
+}
+
+static inline PetscBool IsRegulator(const Model *model, PetscInt b)
+{
+  const Network *network = model->network;
+
+  return (PetscBool)(b < network->nlinks && (network->links[b].type == LINK_PRV || network->links[b].type == LINK_PSV));
+}
+
+/* model.c */
+PetscErrorCode ModelCreate(const Network *network, PetscBool rationed, Model **model);
+PetscErrorCode ModelUpdate(Model *model, const Conditions *conditions);
+PetscErrorCode ModelDestroy(Model **model);
+
+/* graph.c */
+PetscInt       ModelSearch(const Model *model, PetscBool upstream, PetscInt nseeds, PetscInt label, PetscInt labels[]);
+void           ModelPassWithinBounds(Model *model);
+PetscErrorCode ModelFindIdle(Model *model);
+
+/* zones.c */
+PetscReal      ModelThrottling(const Model *model, PetscInt b);
+void           ModelPassWhereRigid(Model *model);
+PetscErrorCode ModelSettle(Model *model);
+
+/* results.c */
+void           ModelGetSolution(const Model *model, const Conditions *conditions, Solution *solution);
+PetscErrorCode ModelCheck(const Model *model, const Conditions *conditions, const Solution *solution, Outcome *outcome);
+
+/* diagnosis.c */
+PetscErrorCode ModelExplainStranded(Model *model, const Conditions *conditions, Outcome *outcome);
+PetscErrorCode ModelExplainShortage(Model *model, const Conditions *conditions, Outcome *outcome, PetscBool *found);
+PetscErrorCode ModelWarn(const Model *model, const Solution *solution, WarningFn *warn, void *ctx);
+
+#endif

@@ -1,0 +1,308 @@
+/* Hands each rank its part of the model, and moves values between the two and between neighbouring parts */
+#include "part.h"
+
+typedef struct {
+  PetscInt nbranches, nregulators, njunctions, nkept;
+} Counts;
+
+/* Rank 0's view of the distribution */
+typedef struct {
+  Counts   *counts;                        /* by rank */
+  PetscInt *branch_order, *junction_order; /* the model's indices, rank after rank */
+  Ends     *ends; /* by branch: a junction's place in that order, or -1 - s for source s, the ground being the last */
+} Plan;
+
+static PetscErrorCode Broadcast(PetscSF sf, MPI_Datatype type, const void *roots, void *leaves)
+{
+  PetscFunctionBeginUser;
+  PetscCall(PetscSFBcastBegin(sf, type, roots, leaves, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(sf, type, roots, leaves, MPI_REPLACE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Reduce(PetscSF sf, const PetscReal leaves[], PetscReal roots[], MPI_Op op)
+{
+  PetscFunctionBeginUser;
+  PetscCall(PetscSFReduceBegin(sf, MPIU_REAL, leaves, roots, op));
+  PetscCall(PetscSFReduceEnd(sf, MPIU_REAL, leaves, roots, op));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PetscSF moves a run of ints much faster than it moves bytes */
+static PetscErrorCode CreateRecordType(size_t size, MPI_Datatype *type)
+{
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Type_contiguous((int)(size / sizeof(int)), MPI_INT, type));
+  PetscCallMPI(MPI_Type_commit(type));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Lists 0 to n - 1 by rising key, equal keys in their own order */
+static PetscErrorCode OrderByKey(PetscInt n, const PetscInt keys[], PetscInt nkeys, PetscInt order[])
+{
+  PetscInt *next;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscCalloc1(nkeys + 1, &next));
+  for (PetscInt i = 0; i < n; i++) next[keys[i] + 1]++;
+  for (PetscInt k = 0; k < nkeys; k++) next[k + 1] += next[k];
+  for (PetscInt i = 0; i < n; i++) order[next[keys[i]]++] = i;
+  PetscCall(PetscFree(next));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreatePlan(const Model *model, PetscMPIInt size, Plan *plan)
+{
+  const PetscInt n = model->njunctions, nbranches = model->nbranches;
+  PetscInt      *owner, *place, *key;
+  PetscBool     *star;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscCalloc4(size, &plan->counts, nbranches, &plan->branch_order, n, &plan->junction_order, nbranches,
+                         &plan->ends));
+  PetscCall(PetscMalloc4(n, &owner, n, &place, n, &star, PetscMax(n, nbranches), &key));
+  PetscCall(ModelPartition(model, size, owner));
+  PetscCall(ModelChooseStars(model, owner, star));
+  for (PetscInt j = 0; j < n; j++) key[j] = 2 * owner[j] + star[j];
+  PetscCall(OrderByKey(n, key, 2 * (PetscInt)size, plan->junction_order));
+  for (PetscInt i = 0; i < n; i++) {
+    place[plan->junction_order[i]] = i;
+    plan->counts[owner[i]].njunctions++;
+    plan->counts[owner[i]].nkept += !star[i];
+  }
+  for (PetscInt b = 0; b < nbranches; b++) {
+    const PetscInt from = model->routes[b].from, to = model->routes[b].to;
+    const PetscInt rank = from < n ? owner[from] : to < n ? owner[to] : 0;
+
+    key[b]        = 2 * rank + !IsRegulator(model, b);
+    plan->ends[b] = (Ends){from < n ? place[from] : n - 1 - from, to < n ? place[to] : n - 1 - to};
+    plan->counts[rank].nbranches++;
+    plan->counts[rank].nregulators += IsRegulator(model, b);
+  }
+  PetscCall(OrderByKey(nbranches, key, 2 * (PetscInt)size, plan->branch_order));
+  PetscCall(PetscFree4(owner, place, star, key));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The ranks take nleaves items each of rank 0's nroots, in the given order */
+static PetscErrorCode CreateShare(MPI_Comm comm, PetscInt nroots, const PetscInt order[], PetscInt nleaves, PetscSF *sf)
+{
+  PetscSFNode *remote;
+  PetscInt    *index, end;
+  PetscSF      in_order;
+
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Scan(&nleaves, &end, 1, MPIU_INT, MPI_SUM, comm));
+  PetscCall(PetscMalloc1(nleaves, &remote));
+  PetscCall(PetscMalloc1(nleaves, &index));
+  for (PetscInt i = 0; i < nleaves; i++) remote[i] = (PetscSFNode){0, end - nleaves + i};
+  PetscCall(PetscSFCreate(comm, &in_order));
+  PetscCall(PetscSFSetGraph(in_order, nroots, nleaves, NULL, PETSC_OWN_POINTER, remote, PETSC_USE_POINTER));
+  PetscCall(Broadcast(in_order, MPIU_INT, order, index));
+  PetscCall(PetscSFDestroy(&in_order));
+  for (PetscInt i = 0; i < nleaves; i++) remote[i].index = index[i];
+  PetscCall(PetscSFCreate(comm, sf));
+  PetscCall(PetscSFSetGraph(*sf, nroots, nleaves, NULL, PETSC_OWN_POINTER, remote, PETSC_OWN_POINTER));
+  PetscCall(PetscFree(index));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Turns an end as the plan has it into a place among this rank's nodes */
+static PetscErrorCode Localize(const Part *part, PetscInt first, const PetscInt ghosts[], PetscInt *end)
+{
+  PetscFunctionBeginUser;
+  if (*end < 0) {
+    *end = part->njunctions + part->nghosts - 1 - *end;
+  } else if (*end >= first && *end < first + part->njunctions) {
+    *end -= first;
+  } else {
+    PetscCall(PetscFindInt(*end, part->nghosts, ghosts, end));
+    *end += part->njunctions;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateGhosts(Part *part)
+{
+  const PetscInt n = part->njunctions, nunknowns = PartFirstHead(part) + n;
+  PetscInt      *ghosts, first, last;
+  PetscLayout    layout;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscLayoutCreateFromSizes(part->comm, n, PETSC_DECIDE, 1, &layout));
+  PetscCall(PetscLayoutGetRange(layout, &first, &last));
+  PetscCall(PetscMalloc1(part->nbranches, &ghosts));
+  for (PetscInt b = 0; b < part->nbranches; b++) { /* where a branch starts is never a ghost */
+    const PetscInt to = part->ends[b].to;
+
+    if (to >= 0 && (to < first || to >= last)) ghosts[part->nghosts++] = to;
+  }
+  PetscCall(PetscSortRemoveDupsInt(&part->nghosts, ghosts));
+  PetscCall(PetscSFCreate(part->comm, &part->ghost_sf));
+  PetscCall(PetscSFSetGraphLayout(part->ghost_sf, layout, part->nghosts, NULL, PETSC_OWN_POINTER, ghosts));
+
+  PetscCallMPI(MPI_Scan(&nunknowns, &part->first_unknown, 1, MPIU_INT, MPI_SUM, part->comm));
+  part->first_unknown -= nunknowns;
+  PetscCall(PetscMalloc1(PartCountNodes(part), &part->head_unknown));
+  for (PetscInt i = 0; i < PartCountNodes(part); i++) {
+    part->head_unknown[i] = i < n ? part->first_unknown + PartFirstHead(part) + i : NONE;
+  }
+  PetscCall(Broadcast(part->ghost_sf, MPIU_INT, part->head_unknown, part->head_unknown + n));
+  for (PetscInt b = 0; b < part->nbranches; b++) {
+    PetscCall(Localize(part, first, ghosts, &part->ends[b].from));
+    PetscCall(Localize(part, first, ghosts, &part->ends[b].to));
+  }
+  PetscCall(PetscFree(ghosts));
+  PetscCall(PetscLayoutDestroy(&layout));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ShareCurves(Part *part, const Network *network)
+{
+  PetscFunctionBeginUser;
+  PetscCall(PetscCalloc1(part->ncurves, &part->curves));
+  for (PetscInt c = 0; c < part->ncurves; c++) {
+    Curve *curve = &part->curves[c];
+
+    if (network) curve->n = network->curves[c].n;
+    PetscCallMPI(MPI_Bcast(&curve->n, 1, MPIU_INT, 0, part->comm));
+    PetscCall(PetscMalloc1(2 * curve->n, &curve->x));
+    curve->y = curve->x + curve->n;
+    if (network) {
+      PetscCall(PetscArraycpy(curve->x, network->curves[c].x, curve->n));
+      PetscCall(PetscArraycpy(curve->y, network->curves[c].y, curve->n));
+    }
+    PetscCallMPI(MPI_Bcast(curve->x, (int)(2 * curve->n), MPIU_REAL, 0, part->comm));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ShareLabels(Part *part, const Model *model)
+{
+  Label       *labels = NULL;
+  MPI_Datatype type;
+
+  PetscFunctionBeginUser;
+  PetscCall(CreateRecordType(sizeof(Label), &type));
+  PetscCall(PetscMalloc1(part->nbranches + part->njunctions + 1, &part->labels));
+  if (model) PetscCall(PetscCalloc1(PetscMax(model->nbranches, model->njunctions), &labels));
+  for (PetscInt j = 0; model && j < model->njunctions; j++) {
+    PetscCall(PetscStrncpy(labels[j].text, model->network->nodes[j].id, sizeof(labels->text)));
+  }
+  PetscCall(Broadcast(part->junction_sf, type, labels, part->labels + part->nbranches));
+  for (PetscInt b = 0; model && b < model->nbranches; b++) {
+    const Route   *route   = &model->routes[b];
+    const Network *network = model->network;
+    const char *id = route->role <= ROLE_RETURN ? network->links[route->element].id : network->nodes[route->element].id;
+
+    PetscCall(PetscStrncpy(labels[b].text, id, sizeof(labels->text)));
+    labels[b].role = route->role;
+  }
+  PetscCall(Broadcast(part->branch_sf, type, labels, part->labels));
+  PetscCall(PetscFree(labels));
+  PetscCallMPI(MPI_Type_free(&type));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PartCreate(MPI_Comm comm, const Model *model, Part **created)
+{
+  PetscInt    shared[2] = {model ? model->network->nsources : 0, model ? model->network->ncurves : 0};
+  Plan        plan      = {0};
+  Counts      counts;
+  PetscMPIInt size;
+  Part       *part;
+
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_size(comm, &size));
+  if (model) PetscCall(CreatePlan(model, size, &plan));
+  PetscCallMPI(MPI_Scatter(plan.counts, 4, MPIU_INT, &counts, 4, MPIU_INT, 0, comm));
+  PetscCallMPI(MPI_Bcast(shared, 2, MPIU_INT, 0, comm));
+  PetscCall(PetscNew(&part));
+  *part = (Part){.comm        = comm,
+                 .nbranches   = counts.nbranches,
+                 .nregulators = counts.nregulators,
+                 .njunctions  = counts.njunctions,
+                 .nkept       = counts.nkept,
+                 .nsources    = shared[0],
+                 .ncurves     = shared[1]};
+  PetscCall(CreateShare(comm, model ? model->nbranches : 0, plan.branch_order, part->nbranches, &part->branch_sf));
+  PetscCall(
+      CreateShare(comm, model ? model->njunctions : 0, plan.junction_order, part->njunctions, &part->junction_sf));
+  PetscCall(
+      PetscCalloc3(part->nbranches, &part->ends, part->nbranches, &part->branches, part->njunctions, &part->junctions));
+  PetscCall(Broadcast(part->branch_sf, MPIU_2INT, plan.ends, part->ends));
+  PetscCall(PetscFree4(plan.counts, plan.branch_order, plan.junction_order, plan.ends));
+  PetscCall(CreateGhosts(part));
+  PetscCall(PetscCalloc2(PartCountNodes(part), &part->head, PartCountNodes(part), &part->sum));
+  PetscCall(ShareCurves(part, model ? model->network : NULL));
+  PetscCall(ShareLabels(part, model));
+  PetscCall(CreateRecordType(sizeof(Branch), &part->branch_type));
+  PetscCall(CreateRecordType(sizeof(Junction), &part->junction_type));
+  *created = part;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PartDestroy(Part **destroyed)
+{
+  Part *part = *destroyed;
+
+  PetscFunctionBeginUser;
+  if (!part) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt c = 0; c < part->ncurves; c++) PetscCall(PetscFree(part->curves[c].x));
+  PetscCall(PetscFree(part->curves));
+  PetscCall(PetscFree(part->labels));
+  PetscCall(PetscFree3(part->ends, part->branches, part->junctions));
+  PetscCall(PetscFree(part->head_unknown));
+  PetscCall(PetscFree2(part->head, part->sum));
+  PetscCall(PetscSFDestroy(&part->branch_sf));
+  PetscCall(PetscSFDestroy(&part->junction_sf));
+  PetscCall(PetscSFDestroy(&part->ghost_sf));
+  PetscCallMPI(MPI_Type_free(&part->branch_type));
+  PetscCallMPI(MPI_Type_free(&part->junction_type));
+  PetscCall(PetscFree(*destroyed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sends the conditions of this instant, with the branches only if they have changed */
+PetscErrorCode PartUpdate(Part *part, Model *model, PetscBool changed)
+{
+  PetscReal *source_head = part->head + part->njunctions + part->nghosts;
+
+  PetscFunctionBeginUser;
+  if (changed) PetscCall(Broadcast(part->branch_sf, part->branch_type, model ? model->branches : NULL, part->branches));
+  PetscCall(Broadcast(part->junction_sf, part->junction_type, model ? model->junctions : NULL, part->junctions));
+  if (model) {
+    PetscCall(PetscArraycpy(source_head, model->head + model->njunctions, part->nsources));
+    model->changed = PETSC_FALSE;
+  }
+  PetscCallMPI(MPI_Bcast(source_head, (int)part->nsources, MPIU_REAL, 0, part->comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PartGather(const Part *part, Vec x, Model *model)
+{
+  const PetscScalar *values;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetArrayRead(x, &values));
+  PetscCall(Reduce(part->branch_sf, values, model ? model->flow : NULL, MPI_REPLACE));
+  PetscCall(Reduce(part->junction_sf, values + PartFirstHead(part), model ? model->head : NULL, MPI_REPLACE));
+  PetscCall(VecRestoreArrayRead(x, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Copies the owners' values to their ghosts */
+PetscErrorCode PartFillGhosts(const Part *part, PetscReal by_node[])
+{
+  PetscFunctionBeginUser;
+  PetscCall(Broadcast(part->ghost_sf, MPIU_REAL, by_node, by_node + part->njunctions));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the ghosts' values to their owners' */
+PetscErrorCode PartAddGhosts(const Part *part, PetscReal by_node[])
+{
+  PetscFunctionBeginUser;
+  PetscCall(Reduce(part->ghost_sf, by_node + part->njunctions, by_node, MPIU_SUM));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

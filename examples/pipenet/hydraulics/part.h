@@ -1,0 +1,88 @@
+/* One rank's part of the model, and its equations.
+
+   Its unknowns are, in this order: the flow q of each branch, the throttling loss z of each regulator, and the head of
+   each junction. Regulators are the first branches. A branch belongs to the rank of one of its junctions. */
+#ifndef PIPENET_HYD_PART_H
+#define PIPENET_HYD_PART_H
+
+#include <petscsf.h>
+#include "model.h"
+
+/* Places among a rank's nodes: its own junctions, its ghosts of other ranks' junctions, all sources, the ground */
+typedef struct {
+  PetscInt from, to;
+} Ends;
+
+typedef struct {
+  char text[32]; /* the ID of a link or junction, cut short if need be */
+  Role role;
+} Label;
+
+typedef struct {
+  MPI_Comm     comm;
+  PetscInt     nbranches, nregulators, njunctions, nghosts, nsources, ncurves;
+  PetscInt     nkept;         /* the first junctions; the others are stars (see junctions.c) */
+  PetscInt     first_unknown; /* global */
+  Ends        *ends;
+  PetscInt    *head_unknown; /* by node: its global index, or NONE where the head is given */
+  Branch      *branches;
+  Junction    *junctions;
+  Curve       *curves;
+  Label       *labels;                 /* by branch, then by junction */
+  PetscReal   *head, *sum;             /* by node. The heads of the sources and the ground stay; the rest is scratch. */
+  PetscSF      branch_sf, junction_sf; /* their roots are the model's */
+  PetscSF      ghost_sf;               /* its roots are the ranks' own junctions */
+  MPI_Datatype branch_type, junction_type;
+} Part;
+
+static inline PetscInt PartFirstHead(const Part *part)
+{
+  return part->nbranches + part->nregulators;
+}
+
+/* Whether a node has a head that some rank solves for */
+static inline PetscBool PartIsJunction(const Part *part, PetscInt node)
+{
+  return (PetscBool)(node < part->njunctions + part->nghosts);
+}
+
+static inline PetscInt PartCountNodes(const Part *part)
+{
+  return part->njunctions + part->nghosts + part->nsources + 1;
+}
+
+/* partition.c */
+PetscErrorCode ModelPartition(const Model *model, PetscMPIInt nparts, PetscInt owner[]);
+PetscErrorCode ModelChooseStars(const Model *model, const PetscInt owner[], PetscBool star[]);
+
+/* part.c, all collective. The model is NULL except on rank 0. */
+PetscErrorCode PartCreate(MPI_Comm comm, const Model *model, Part **part);
+PetscErrorCode PartUpdate(Part *part, Model *model, PetscBool changed);
+PetscErrorCode PartGather(const Part *part, Vec x, Model *model);
+PetscErrorCode PartFillGhosts(const Part *part, PetscReal by_node[]);
+PetscErrorCode PartAddGhosts(const Part *part, PetscReal by_node[]);
+PetscErrorCode PartDestroy(Part **part);
+
+/* equations.c */
+typedef struct _n_Equations *Equations;
+
+PetscErrorCode EquationsCreate(Part *part, SNES snes, Equations *equations);
+PetscErrorCode EquationsPrepare(Equations equations, PetscBool warm, Vec *x);
+PetscErrorCode EquationsDestroy(Equations *equations);
+
+/* linear.c */
+PetscErrorCode KSPSetUpElimination(KSP ksp, Part *part);
+
+/* junctions.c */
+typedef struct _n_Junctions *Junctions;
+
+PetscErrorCode JunctionsCreate(const Part *part, Junctions *junctions, PetscScalar *entries[]);
+PetscErrorCode JunctionsSetUp(Junctions junctions);
+PetscErrorCode JunctionsSolve(Junctions junctions, PetscScalar values[], PetscBool *failed);
+PetscErrorCode JunctionsView(Junctions junctions, PetscViewer viewer);
+PetscErrorCode JunctionsDestroy(Junctions *junctions);
+
+/* ksp.c */
+PetscErrorCode KSPCreateForJunctions(const Part *part, Mat matrix, KSP *ksp);
+
+#endif
