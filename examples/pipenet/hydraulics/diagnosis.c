@@ -171,6 +171,27 @@ PetscErrorCode ModelExplainShortage(Model *model, const Conditions *conditions, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Gives the lowest head there is to the junctions with a demand that is not met, and to all that could feed them */
+void ModelMarkStarved(Model *model, const Conditions *conditions, Solution *solution)
+{
+  PetscInt count = 0;
+
+  if (model->rationed) {
+    ModelPassWhereRigid(model);
+    for (PetscInt b = 0; b < model->nbranches; b++) {
+      if (Withheld(model, conditions, b) > FLOW_TOLERANCE) model->queue[count++] = model->routes[b].from;
+    }
+  } else {
+    ModelPassWithinBounds(model);
+    for (PetscInt j = 0; j < model->njunctions; j++) {
+      if (model->junctions[j].idle && model->junctions[j].demand > 0) model->queue[count++] = j;
+    }
+  }
+  for (PetscInt j = 0; j < model->njunctions; j++) model->zone[j] = 0;
+  count = ModelSearch(model, PETSC_TRUE, count, 1, model->zone);
+  for (PetscInt i = 0; i < count; i++) solution->head[model->queue[i]] = PETSC_MIN_REAL;
+}
+
 static PetscErrorCode WarnOfZones(const Model *model, WarningFn *warn, void *ctx)
 {
   PetscInt *size = model->queue;

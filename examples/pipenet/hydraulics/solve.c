@@ -91,7 +91,7 @@ static PetscErrorCode SolveModel(Hydraulics hydraulics, const Conditions *condit
 }
 
 /* Lets the fixed demands give way, to see which of them cannot be met and what is in their way */
-static PetscErrorCode Diagnose(Hydraulics hydraulics, const Conditions *conditions, SNESConvergedReason failure,
+static PetscErrorCode Diagnose(Hydraulics hydraulics, const Conditions *conditions, SNESConvergedReason failure, Solution *solution,
                                Outcome *outcome)
 {
   const Model        *model = hydraulics->model;
@@ -105,7 +105,10 @@ static PetscErrorCode Diagnose(Hydraulics hydraulics, const Conditions *conditio
   PetscCall(Create(hydraulics->comm, model ? model->network : NULL, PETSC_TRUE, &rationed));
   PetscCall(SolveModel(rationed, conditions, &iterations, &reason));
   if (model && reason > 0) PetscCall(ModelExplainShortage(rationed->model, conditions, outcome, &found));
-  if (model && !found) {
+  if (found) {
+ ModelGetSolution(rationed->model, conditions, solution);
+ ModelMarkStarved(rationed->model, conditions, solution);
+} else if (model) {
     PetscCall(PetscStrncpy(worst, outcome->diagnosis, sizeof(worst)));
     PetscCall(PetscSNPrintf(outcome->diagnosis, sizeof(outcome->diagnosis),
                             "the solver stopped with %s after %" PetscInt_FMT " iterations%s%s",
@@ -126,6 +129,7 @@ PetscErrorCode HydraulicsSolve(Hydraulics hydraulics, const Conditions *conditio
   PetscCall(SolveModel(hydraulics, conditions, &outcome->iterations, &reason));
   if (reason == SNES_CONVERGED_ITERATING) {
     if (model) PetscCall(ModelExplainStranded(model, conditions, outcome));
+    if (model) ModelMarkStarved(model, conditions, solution);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (model) {
@@ -134,7 +138,7 @@ PetscErrorCode HydraulicsSolve(Hydraulics hydraulics, const Conditions *conditio
     if (reason < 0) outcome->solved = PETSC_FALSE;
   }
   PetscCallMPI(MPI_Bcast(outcome, (int)offsetof(Outcome, diagnosis), MPI_BYTE, 0, hydraulics->comm));
-  if (!outcome->solved) PetscCall(Diagnose(hydraulics, conditions, reason, outcome));
+  if (!outcome->solved) PetscCall(Diagnose(hydraulics, conditions, reason, solution, outcome));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

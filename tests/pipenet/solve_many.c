@@ -1,0 +1,98 @@
+/* Not a test itself: lets the Python tests solve many networks at the cost of one start of MPI */
+static const char help[] = "solve_many FILE.inp... [options]\n"
+                           "Writes every step of each network to FILE.inp.csv, and one line of tab-separated fields:\n"
+                           "file, steps solved, iterations, diagnosis. Warnings go to FILE.inp.log.\n";
+
+#include "check.h"
+#include "hydraulics.h"
+#include "output.h"
+#include "period.h"
+#include "read.h"
+
+typedef struct {
+  Network *network;
+  Period  *period;
+  FILE    *csv, *log;
+} Case;
+
+static PetscErrorCode Open(const char path[], Case *c)
+{
+  const ReadRequest request = {.path = path, .messages = stderr};
+  char              name[PETSC_MAX_PATH_LEN];
+
+  PetscFunctionBeginUser;
+  PetscCall(NetworkRead(&request, &c->network));
+  Check(c->network, "Cannot read %s", path);
+  PetscCall(PeriodCreate(c->network, &c->period));
+  PetscCall(PetscSNPrintf(name, sizeof(name), "%s.csv", path));
+  PetscCall(PetscFOpen(PETSC_COMM_SELF, name, "w", &c->csv));
+  PetscCall(PetscSNPrintf(name, sizeof(name), "%s.log", path));
+  PetscCall(PetscFOpen(PETSC_COMM_SELF, name, "w", &c->log));
+  CsvWriteHeader(c->csv);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Close(Case *c)
+{
+  PetscFunctionBeginUser;
+  PetscCall(PetscFClose(PETSC_COMM_SELF, c->csv));
+  PetscCall(PetscFClose(PETSC_COMM_SELF, c->log));
+  PetscCall(PeriodDestroy(&c->period));
+  PetscCall(NetworkDestroy(&c->network));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Log(WarningKind kind, PetscInt index, const char text[], void *log)
+{
+  PetscFunctionBeginUser;
+  Check(fprintf(log, "%s\n", text) > 0, "Cannot write a warning");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FinishStep(Hydraulics hydraulics, Case *c, int *more)
+{
+  const Snapshot snapshot = {c->network, &c->period->solution, NULL, c->period->conditions.time};
+
+  PetscFunctionBeginUser;
+  CsvWrite(c->csv, &snapshot);
+  PetscCall(HydraulicsWarn(hydraulics, snapshot.solution, Log, c->log));
+  *more = snapshot.time < c->network->times.duration;
+  if (*more) PeriodAdvance(c->period);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Run(const char path[], PetscMPIInt rank)
+{
+  Case       c = {0};
+  Hydraulics hydraulics;
+  Outcome    outcome;
+  PetscInt   steps = 0, iterations = 0;
+
+  PetscFunctionBeginUser;
+  if (rank == 0) PetscCall(Open(path, &c));
+  PetscCall(HydraulicsCreate(PETSC_COMM_WORLD, c.network, &hydraulics));
+  for (int more = 1; more; steps++) {
+    PetscCall(HydraulicsSolve(hydraulics, c.period ? &c.period->conditions : NULL,
+                              c.period ? &c.period->solution : NULL, &outcome));
+    iterations += outcome.iterations;
+    if (!outcome.solved) break;
+    if (c.period) PetscCall(FinishStep(hydraulics, &c, &more));
+    PetscCallMPI(MPI_Bcast(&more, 1, MPI_INT, 0, PETSC_COMM_WORLD));
+  }
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s\t%" PetscInt_FMT "\t%" PetscInt_FMT "\t%s\n", path, steps, iterations,
+                        outcome.diagnosis));
+  PetscCall(HydraulicsDestroy(&hydraulics));
+  if (c.period) PetscCall(Close(&c));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  PetscMPIInt rank;
+
+  PetscCall(TestInitialize(&argc, &argv, help));
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  for (int i = 1; i < argc && argv[i][0] != '-'; i++) PetscCall(Run(argv[i], rank));
+  PetscCall(PetscFinalize());
+  return 0;
+}
