@@ -122,7 +122,7 @@ PetscErrorCode ModelCheck(const Model *model, const Conditions *conditions, cons
 /* diagnosis.c */
 PetscErrorCode ModelExplainStranded(Model *model, const Conditions *conditions, Outcome *outcome);
 PetscErrorCode ModelExplainShortage(Model *model, const Conditions *conditions, Outcome *outcome, PetscBool *found);
-void ModelMarkStarved(Model *model, const Conditions *conditions, Solution *solution);
+void           ModelMarkStarved(Model *model, const Conditions *conditions, Solution *solution);
 PetscErrorCode ModelWarn(const Model *model, const Solution *solution, WarningFn *warn, void *ctx);
 
 #endif

@@ -206,7 +206,7 @@ static PetscErrorCode ShareLabels(Part *part, const Model *model)
 
 PetscErrorCode PartCreate(MPI_Comm comm, const Model *model, Part **created)
 {
-  PetscInt    shared[2] = {model ? model->network->nsources : 0, model ? model->network->ncurves : 0};
+  PetscInt    shared[3] = {0, 0, 0};
   Plan        plan      = {0};
   Counts      counts;
   PetscMPIInt size;
@@ -214,9 +214,14 @@ PetscErrorCode PartCreate(MPI_Comm comm, const Model *model, Part **created)
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_size(comm, &size));
-  if (model) PetscCall(CreatePlan(model, size, &plan));
+  if (model) {
+    PetscCall(CreatePlan(model, size, &plan));
+    shared[0] = model->network->nsources;
+    shared[1] = model->network->ncurves;
+    shared[2] = model->network->nlinks - model->njunctions;
+  }
   PetscCallMPI(MPI_Scatter(plan.counts, 4, MPIU_INT, &counts, 4, MPIU_INT, 0, comm));
-  PetscCallMPI(MPI_Bcast(shared, 2, MPIU_INT, 0, comm));
+  PetscCallMPI(MPI_Bcast(shared, 3, MPIU_INT, 0, comm));
   PetscCall(PetscNew(&part));
   *part = (Part){.comm        = comm,
                  .nbranches   = counts.nbranches,
@@ -224,7 +229,8 @@ PetscErrorCode PartCreate(MPI_Comm comm, const Model *model, Part **created)
                  .njunctions  = counts.njunctions,
                  .nkept       = counts.nkept,
                  .nsources    = shared[0],
-                 .ncurves     = shared[1]};
+                 .ncurves     = shared[1],
+                 .nloops      = shared[2]};
   PetscCall(CreateShare(comm, model ? model->nbranches : 0, plan.branch_order, part->nbranches, &part->branch_sf));
   PetscCall(
       CreateShare(comm, model ? model->njunctions : 0, plan.junction_order, part->njunctions, &part->junction_sf));

@@ -22,6 +22,7 @@ typedef struct {
   MPI_Comm     comm;
   PetscInt     nbranches, nregulators, njunctions, nghosts, nsources, ncurves;
   PetscInt     nkept;         /* the first junctions; the others are stars (see junctions.c) */
+  PetscInt     nloops;        /* of the whole network, roughly */
   PetscInt     first_unknown; /* global */
   Ends        *ends;
   PetscInt    *head_unknown; /* by node: its global index, or NONE where the head is given */

@@ -91,8 +91,8 @@ static PetscErrorCode SolveModel(Hydraulics hydraulics, const Conditions *condit
 }
 
 /* Lets the fixed demands give way, to see which of them cannot be met and what is in their way */
-static PetscErrorCode Diagnose(Hydraulics hydraulics, const Conditions *conditions, SNESConvergedReason failure, Solution *solution,
-                               Outcome *outcome)
+static PetscErrorCode Diagnose(Hydraulics hydraulics, const Conditions *conditions, SNESConvergedReason failure,
+                               Solution *solution, Outcome *outcome)
 {
   const Model        *model = hydraulics->model;
   PetscBool           found = PETSC_FALSE;
@@ -106,9 +106,9 @@ static PetscErrorCode Diagnose(Hydraulics hydraulics, const Conditions *conditio
   PetscCall(SolveModel(rationed, conditions, &iterations, &reason));
   if (model && reason > 0) PetscCall(ModelExplainShortage(rationed->model, conditions, outcome, &found));
   if (found) {
- ModelGetSolution(rationed->model, conditions, solution);
- ModelMarkStarved(rationed->model, conditions, solution);
-} else if (model) {
+    ModelGetSolution(rationed->model, conditions, solution);
+    ModelMarkStarved(rationed->model, conditions, solution);
+  } else if (model) {
     PetscCall(PetscStrncpy(worst, outcome->diagnosis, sizeof(worst)));
     PetscCall(PetscSNPrintf(outcome->diagnosis, sizeof(outcome->diagnosis),
                             "the solver stopped with %s after %" PetscInt_FMT " iterations%s%s",
