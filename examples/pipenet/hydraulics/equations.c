@@ -11,7 +11,7 @@
 struct _n_Equations {
   Part      *part;
   SNES       snes;
-  Vec        x, lower, upper;
+  Vec        x, residual, lower, upper;
   Mat        jacobian;
   Vec        diagonal; /* of the Jacobian, as a by-product of the last residual, ... */
   PetscReal *slope_at; /* ... which was taken at these flows */
@@ -200,12 +200,13 @@ PetscErrorCode EquationsCreate(Part *part, SNES snes, Equations *created)
   PetscCall(PetscCalloc2(part->nbranches, &equations->slope_at, part->nbranches, &equations->was_idle));
   PetscCall(CreateJacobian(part, &equations->jacobian));
   PetscCall(MatCreateVecs(equations->jacobian, &equations->x, &equations->diagonal));
+  PetscCall(VecDuplicate(equations->x, &equations->residual));
   PetscCall(VecDuplicate(equations->x, &equations->lower));
   PetscCall(VecDuplicate(equations->x, &equations->upper));
   PetscCall(VecGetArray(equations->diagonal, &diagonal));
   for (PetscInt b = 0; b < part->nregulators; b++) diagonal[part->nbranches + b] = 1;
   PetscCall(VecRestoreArray(equations->diagonal, &diagonal));
-  PetscCall(SNESSetFunction(snes, NULL, FormFunction, equations));
+  PetscCall(SNESSetFunction(snes, equations->residual, FormFunction, equations));
   PetscCall(SNESSetJacobian(snes, equations->jacobian, equations->jacobian, FormJacobian, equations));
   PetscCall(SNESVISetVariableBounds(snes, equations->lower, equations->upper));
   PetscCall(SNESIPSRSetNames(snes, Name, part));
@@ -222,6 +223,7 @@ PetscErrorCode EquationsDestroy(Equations *destroyed)
   PetscCall(PetscFree2(equations->slope_at, equations->was_idle));
   PetscCall(MatDestroy(&equations->jacobian));
   PetscCall(VecDestroy(&equations->x));
+  PetscCall(VecDestroy(&equations->residual));
   PetscCall(VecDestroy(&equations->diagonal));
   PetscCall(VecDestroy(&equations->lower));
   PetscCall(VecDestroy(&equations->upper));

@@ -145,9 +145,7 @@ PetscErrorCode ModelChooseStars(const Model *model, const PetscInt owner[], Pets
   for (PetscInt k = 0; k < model->network->nlinks; k++) { /* the heads that regulators hold come first */
     const PetscInt held = model->network->links[k].type == LINK_PRV ? model->routes[k].to : model->routes[k].from;
 
-    if (getenv("NOHELD") || !IsRegulator(model, k) || held >= n ||
-        Survey(model, owner, star, held).junctions > 2 * MOST_ARMS)
-      continue;
+    if (!IsRegulator(model, k) || held >= n || Survey(model, owner, star, held).junctions > 2 * MOST_ARMS) continue;
     star[held] = PETSC_TRUE;
     for (PetscInt e = model->first[held]; e < model->first[held + 1]; e++) {
       if (model->neighbors[e].node < n) star[model->neighbors[e].node] = PETSC_FALSE;
