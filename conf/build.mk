@@ -67,8 +67,9 @@ $(BUILD)/obj/%.o: %.c $(BUILD)/settings
 	@mkdir -p $(@D)
 	$(call say,CC)$(CC) $(strip $(call cppflags,$<) $(if $(filter src/%,$<),$(LIBRARY_CFLAGS))) $(ALL_CFLAGS) -MMD -MP -c $< -o $@
 
-LIBRARY_LDFLAGS := -shared -Wl,-soname,libipsr.so.$(SOVERSION) $(if $(SANITIZERS),,-Wl,--no-undefined)
-$(LIBRARY).$(VERSION): $(call objects,$(LIBRARY_SOURCES)) $(BUILD)/settings
+LIBRARY_LDFLAGS := -shared -Wl,-soname,libipsr.so.$(SOVERSION) -Wl,--version-script=conf/exports.map \
+  $(if $(SANITIZERS),,-Wl,--no-undefined)
+$(LIBRARY).$(VERSION): $(call objects,$(LIBRARY_SOURCES)) conf/exports.map
 	$(call link,$(LIBRARY_LDFLAGS) $(SLEPC_LIBS) $(call petsc_variable,BLASLAPACK_LIB) -ldl)
 
 $(LIBRARY): $(LIBRARY).$(VERSION)

@@ -4,6 +4,7 @@ import os
 import re
 import shlex
 import subprocess
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,9 @@ SETTINGS = read_settings(BUILD)
 PETSC_PREFIX = Path(SETTINGS["petsc_prefix"])
 PETSC_PACKAGES = set(re.findall(r"#define PETSC_HAVE_(\w+)", (PETSC_PREFIX / "include/petscconf.h").read_text()))
 
+# Open MPI jobs started at once from two checkouts would remove each other's session directory
+SESSION_FOLDER = tempfile.TemporaryDirectory(prefix="ipsr-", ignore_cleanup_errors=True)
+
 # The tests are many small jobs on one machine, often with more ranks than cores
 ENVIRONMENT = {
     "ASAN_OPTIONS": "detect_leaks=0",  # MPI leaks; -malloc_dump finds ours
@@ -37,6 +41,7 @@ ENVIRONMENT = {
     "OMPI_MCA_hwloc_base_binding_policy": "none",
     "OMPI_MCA_mpi_yield_when_idle": "1",
     "OMPI_MCA_odls_base_sigkill_timeout": "0",
+    "OMPI_MCA_orte_tmpdir_base": SESSION_FOLDER.name,
     "OMPI_MCA_pml": "ob1",
     "HWLOC_COMPONENTS": "-opencl,-gl",
 }
