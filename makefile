@@ -21,10 +21,16 @@ include conf/build.mk
 include conf/install.mk
 include conf/develop.mk
 
-.PHONY: demo help info clean
+.PHONY: demo demo-grid help info clean
 
 demo: $(LIBRARY) $(BUILD)/examples/pipeline $(BUILD)/bin/ipsr-pipenet
 	$(LAUNCH) -n 2 $(BUILD)/examples/pipeline
+
+pipes ?= 100000
+demo-grid: $(BUILD)/bin/ipsr-pipenet
+	$(PYTHON) examples/pipenet/make_grid.py $(BUILD)/grid.inp --solution $(BUILD)/grid-exact.csv --pipes $(pipes)
+	$(LAUNCH) -n 2 $< $(BUILD)/grid.inp -csv $(BUILD)/grid.csv
+	$(PYTHON) examples/pipenet/compare.py $(BUILD)/grid.csv $(BUILD)/grid-exact.csv
 
 info:
 	@echo 'ipsr      $(VERSION), built in $(BUILD), installed in $(prefix)'
@@ -45,6 +51,7 @@ define HELP
 Targets
   make               the library, programs and examples
   make demo          solve pipe networks on two ranks
+  make demo-grid     generate a grid of pipes=100000, solve it on two ranks and check the answer
   make test          run the tests; search=TEXT selects by name
   make test-mpich    the same on PETSc $(MPICH_PETSC_VERSION) and MPICH, which are built once in IPSR_CACHE
   make bench         measure against the peers; rows='...' selects, small=1 shrinks, publish=1 updates the manual

@@ -106,7 +106,7 @@ static PetscErrorCode FinishStep(Run *run, Verdict *verdict)
 static PetscErrorCode Judge(Run *run, const Outcome *outcome, Verdict *verdict)
 {
   const Seconds  time    = run->period->conditions.time;
-  const Control *control = outcome->solved ? ControlsApplyToPressures(run->period) : NULL;
+  const Control *control = ControlsApplyToPressures(run->period, outcome->solved);
 
   PetscFunctionBeginUser;
   ReportSolve(&run->report, outcome);

@@ -41,7 +41,7 @@ void      TanksAdvance(Period *period, Seconds step);
 
 /* controls.c */
 void           ControlsApply(Period *period);
-const Control *ControlsApplyToPressures(Period *period);
+const Control *ControlsApplyToPressures(Period *period, PetscBool solved);
 Seconds        ControlsLimitStep(const Period *period, Seconds step);
 
 /* rules.c */

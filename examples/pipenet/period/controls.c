@@ -52,17 +52,19 @@ void ControlsApply(Period *period)
   }
 }
 
-/* After a solve. Returns a control that changed something, so that the instant has to be solved again, or NULL. */
-const Control *ControlsApplyToPressures(Period *period)
+/* After a solve. Returns a control that changed something, so that the instant has to be solved again, or NULL.
+   After one that failed, the only pressures known are those of junctions that cannot be supplied: below anything. */
+const Control *ControlsApplyToPressures(Period *period, PetscBool solved)
 {
   const Operations *operations = period->network->operations;
+  const PetscReal  *head       = period->solution.head;
   const Control    *changed    = NULL;
 
   for (PetscInt c = 0; c < operations->ncontrols; c++) {
     const Control *control = &operations->controls[c];
 
-    if (IsOnPressure(period->network, control) &&
-        IsPast(control, period->solution.head[control->node] - control->head, HEAD_TOLERANCE)) {
+    if (!IsOnPressure(period->network, control) || (!solved && head[control->node] != PETSC_MIN_REAL)) continue;
+    if (IsPast(control, head[control->node] - control->head, HEAD_TOLERANCE)) {
       PeriodClaim(period, &control->action, (PetscReal)c); /* the last in the file holds */
     }
   }

@@ -167,7 +167,6 @@ static PetscErrorCode Allocate(Reader *reader, const Lines lines[])
     PetscCall(PetscMalloc1(lines[SECTION_VERTICES].n, &network->map->vertices));
     PetscCall(PetscMalloc1(lines[SECTION_VERTICES].n, &reader->vertex_links));
   }
-  PetscCall(PetscMalloc1(MAX_LINE_BYTES / 2 + 1, &reader->fields));
   PetscCall(PetscCalloc2(lines[SECTION_CURVES].n, &reader->raw_curves, njunctions, &reader->has_categories));
   PetscCall(IdMapCreate(nnodes, &reader->node_ids));
   PetscCall(IdMapCreate(nlinks, &reader->link_ids));
@@ -225,6 +224,7 @@ static PetscErrorCode ReadText(Reader *reader, Text *text)
   Lines lines[NSECTIONS] = {{0}};
 
   PetscFunctionBeginUser;
+  PetscCall(PetscMalloc1(PetscMin(text->size, MAX_LINE_BYTES) / 2 + 1, &reader->fields));
   PetscCall(FindLines(reader, text, lines));
   reader->line = 0;
   if (text->guessed) {
