@@ -136,7 +136,7 @@ typedef struct {
 typedef struct Operations Operations; /* controls and rules */
 
 typedef struct {
-  char       *title;
+  char       *title; /* its first line, or else the file's name */
   PetscInt    nnodes, njunctions, nsources, nlinks, npumps, ncurves, npatterns, ndemands;
   Node       *nodes;   /* the junctions, then the sources */
   Source     *sources; /* sources[s] describes nodes[njunctions + s] */

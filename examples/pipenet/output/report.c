@@ -161,7 +161,7 @@ static void PrintNetwork(const Network *network, FILE *stream)
   PetscInt ntanks = 0;
 
   for (PetscInt s = 0; s < network->nsources; s++) ntanks += network->sources[s].is_tank;
-  if (*network->title) Print("%-16s %s\n", "Title", network->title);
+  Print("%-16s %s\n", "Network", network->title);
   Print("%-16s " COUNT " (" COUNT ", " COUNT ", " COUNT ") and " COUNT "\n", "Size", Count(network->nnodes, "node"),
         Count(network->njunctions, "junction"), Count(network->nsources - ntanks, "reservoir"), Count(ntanks, "tank"),
         Count(network->nlinks, "link"));

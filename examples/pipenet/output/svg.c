@@ -6,39 +6,9 @@
 #define INSET        36 /* round the map, for the symbols and labels at its edge */
 #define HEADER       84
 #define LEGEND_WIDTH 190
-#define LEGEND_DEPTH 570 /* with every row that it can have */
-#define MIN_WIDTH    520 /* of the map's frame */
-#define MAX_LABELS   60
-#define MAX_MARKS    400 /* beyond this many symbols, none is moved or labelled */
-#define LABEL_LENGTH 24
+#define LEGEND_DEPTH 570  /* with every row that it can have */
+#define MIN_WIDTH    520  /* of the map's frame */
 #define WHOLE        (-1) /* in place of a text's greatest length */
-
-typedef struct {
-  PetscReal left, top, right, bottom;
-} Box;
-
-/* A symbol on the map */
-typedef struct {
-  Symbol    symbol;
-  PetscInt  index; /* of its node or link */
-  Point     at;
-  PetscReal degrees;
-} Mark;
-
-typedef struct {
-  Picture        picture;
-  const Network *network;
-  Box            extent, frame; /* of the map, in its own units and on the page */
-  PetscReal      scale, symbol_size;
-  Mark          *marks;
-  PetscInt       nmarks;
-} Page;
-
-static void Include(Box *box, Point p)
-{
-  *box =
-      (Box){PetscMin(box->left, p.x), PetscMin(box->top, p.y), PetscMax(box->right, p.x), PetscMax(box->bottom, p.y)};
-}
 
 static void LayOut(Page *page)
 {
@@ -54,34 +24,6 @@ static void LayOut(Page *page)
   page->scale  = MAP_SIZE / PetscMax(PetscMax(width, height), 1e-30);
   page->frame  = (Box){MARGIN, HEADER, MARGIN + PetscCeilReal(PetscMax(width * page->scale + 2 * INSET, MIN_WIDTH)),
                        HEADER + PetscCeilReal(PetscMax(height * page->scale + 2 * INSET, LEGEND_DEPTH))};
-}
-
-static Point OnPage(const Page *page, Point p)
-{
-  const Box *extent = &page->extent, *frame = &page->frame;
-
-  return (Point){(frame->left + frame->right) / 2 + page->scale * (p.x - (extent->left + extent->right) / 2),
-                 (frame->top + frame->bottom) / 2 - page->scale * (p.y - (extent->top + extent->bottom) / 2)};
-}
-
-static PetscInt CountSegments(const Page *page, PetscInt k)
-{
-  return 1 + page->network->map->first_vertex[k + 1] - page->network->map->first_vertex[k];
-}
-
-/* Point p of link k, from 0 at its start to CountSegments() at its end */
-static Point LinkPoint(const Page *page, PetscInt k, PetscInt p)
-{
-  const Map  *map  = page->network->map;
-  const Link *link = &page->network->links[k];
-
-  if (p == 0) return OnPage(page, map->nodes[link->from]);
-  return OnPage(page, p == CountSegments(page, k) ? map->nodes[link->to] : map->vertices[map->first_vertex[k] + p - 1]);
-}
-
-static PetscReal Distance(Point a, Point b)
-{
-  return hypot(b.x - a.x, b.y - a.y);
 }
 
 /* NaN if it is undetermined */
@@ -102,7 +44,7 @@ static PetscReal LinkPressure(const Page *page, const Link *link)
 
 /* Titles are what a viewer shows under the pointer */
 
-static void DrawNodeTitle(const Page *page, PetscInt i)
+void PageDrawNodeTitle(const Page *page, PetscInt i)
 {
   Draw(&page->picture, "<title>");
   PictureDrawText(&page->picture, page->network->nodes[i].id, WHOLE);
@@ -110,7 +52,7 @@ static void DrawNodeTitle(const Page *page, PetscInt i)
   else Draw(&page->picture, ": %.2f %s</title>", (double)Pressure(page, i), page->network->units.pressure_name);
 }
 
-static void DrawLinkTitle(const Page *page, PetscInt k)
+void PageDrawLinkTitle(const Page *page, PetscInt k)
 {
   const Solution *solution = page->picture.snapshot->solution;
   const Units    *units    = &page->network->units;
@@ -142,7 +84,7 @@ static void DrawLinks(Page *page)
            PicturePressureColor(picture, LinkPressure(page, &page->network->links[k])),
            (double)PictureFlowWidth(picture, solution->flow[k] * page->network->units.flow));
     }
-    DrawLinkTitle(page, k);
+    PageDrawLinkTitle(page, k);
     Draw(picture, "</path>\n");
   }
   Draw(picture, "</g>\n");
@@ -159,170 +101,8 @@ static void DrawJunctions(Page *page)
 
     Draw(&page->picture, "<circle cx=\"%.1f\" cy=\"%.1f\" r=\"%.1f\" fill=\"%s\">", (double)at.x, (double)at.y,
          (double)radius, PicturePressureColor(&page->picture, Pressure(page, j)));
-    DrawNodeTitle(page, j);
+    PageDrawNodeTitle(page, j);
     Draw(&page->picture, "</circle>\n");
-  }
-  Draw(&page->picture, "</g>\n");
-}
-
-/* In the middle of the link's longest segment */
-static Mark LinkMark(const Page *page, PetscInt k)
-{
-  const LinkType type = page->network->links[k].type;
-  Point          a = LinkPoint(page, k, 0), b = LinkPoint(page, k, 1);
-  Symbol         symbol = SYMBOL_VALVE;
-
-  for (PetscInt p = 1; p < CountSegments(page, k); p++) {
-    const Point start = LinkPoint(page, k, p), end = LinkPoint(page, k, p + 1);
-
-    if (Distance(start, end) <= Distance(a, b)) continue;
-    a = start;
-    b = end;
-  }
-  if (type <= LINK_PUMP) symbol = type == LINK_PUMP ? SYMBOL_PUMP : SYMBOL_CHECK_VALVE;
-  return (Mark){symbol, k, {(a.x + b.x) / 2, (a.y + b.y) / 2}, PetscAtan2Real(b.y - a.y, b.x - a.x) * 180 / PETSC_PI};
-}
-
-static PetscBool IsFree(const Page *page, PetscInt nplaced, Point at)
-{
-  for (PetscInt m = 0; m < nplaced; m++) {
-    if (Distance(page->marks[m].at, at) < 15.5 * page->symbol_size) return PETSC_FALSE;
-  }
-  return PETSC_TRUE;
-}
-
-/* The pumps of a station often share one spot. Each symbol moves to the nearest free place, sideways if it can. */
-static void SpreadMarks(Page *page)
-{
-  static const PetscReal turns[] = {90, -90, 0, 180, 45, -45, 135, -135};
-  const int              nturns  = (int)PETSC_STATIC_ARRAY_LENGTH(turns);
-
-  for (PetscInt m = page->network->nsources; m < page->nmarks; m++) {
-    Mark *const mark = &page->marks[m];
-    Point       at   = mark->at;
-
-    for (int attempt = 0; attempt < 8 * nturns && !IsFree(page, m, at); attempt++) {
-      const int       ring  = 1 + attempt / nturns;
-      const PetscReal reach = 4 * page->symbol_size * ring,
-                      angle = (mark->degrees + turns[attempt % nturns]) * PETSC_PI / 180;
-
-      at = (Point){mark->at.x + reach * PetscCosReal(angle), mark->at.y + reach * PetscSinReal(angle)};
-    }
-    if (IsFree(page, m, at)) mark->at = at;
-  }
-}
-
-static PetscErrorCode PlaceMarks(Page *page)
-{
-  const Network *network = page->network;
-
-  PetscFunctionBeginUser;
-  PetscCall(PetscMalloc1(network->nsources + network->nlinks, &page->marks));
-  for (PetscInt i = network->njunctions; i < network->nnodes; i++) {
-    const Symbol symbol = network->sources[i - network->njunctions].is_tank ? SYMBOL_TANK : SYMBOL_RESERVOIR;
-
-    page->marks[page->nmarks++] = (Mark){symbol, i, OnPage(page, network->map->nodes[i]), 0};
-  }
-  for (PetscInt k = 0; k < network->nlinks; k++) {
-    if (network->links[k].type != LINK_PIPE) page->marks[page->nmarks++] = LinkMark(page, k);
-  }
-  page->symbol_size = PetscClipInterval(2 * PetscPowReal((PetscReal)page->nmarks, -0.23), 0.3, 1.15);
-  if (page->nmarks <= MAX_MARKS) SpreadMarks(page);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Tanks and reservoirs come last, on top */
-static void DrawMarks(Page *page)
-{
-  Draw(&page->picture, "<g id=\"symbols\" stroke-linejoin=\"round\">\n");
-  for (PetscInt m = page->nmarks - 1; m >= 0; m--) {
-    const Mark *mark = &page->marks[m];
-
-    if (mark->symbol <= SYMBOL_TANK) {
-      PictureBeginSymbol(&page->picture, mark->symbol, STATUS_OPEN, mark->at, 0, PetscMax(page->symbol_size, 0.7));
-      DrawNodeTitle(page, mark->index);
-    } else {
-      PictureBeginSymbol(&page->picture, mark->symbol, page->picture.snapshot->solution->status[mark->index], mark->at,
-                         mark->degrees, page->symbol_size);
-      DrawLinkTitle(page, mark->index);
-    }
-    Draw(&page->picture, "</use>\n");
-  }
-  Draw(&page->picture, "</g>\n");
-}
-
-static PetscBool Overlap(Box a, Box b)
-{
-  return (PetscBool)(a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom);
-}
-
-/* How much a label would hide: a little for each node, and too much for a symbol, a label or the frame's edge */
-static PetscInt Clutter(const Page *page, Box box, PetscInt nlabels, const Box labels[])
-{
-  const PetscReal r       = 7 * page->symbol_size;
-  PetscInt        clutter = 0;
-
-  if (box.left < page->frame.left || box.right > page->frame.right) return PETSC_MAX_INT;
-  for (PetscInt l = 0; l < nlabels; l++) {
-    if (Overlap(box, labels[l])) return PETSC_MAX_INT;
-  }
-  for (const Mark *mark = page->marks; mark < page->marks + page->nmarks; mark++) {
-    if (Overlap(box, (Box){mark->at.x - r, mark->at.y - r, mark->at.x + r, mark->at.y + r})) return PETSC_MAX_INT;
-  }
-  for (PetscInt k = 0; k < page->network->nlinks; k++) {
-    const Point a = LinkPoint(page, k, 0), b = LinkPoint(page, k, CountSegments(page, k));
-    const int   nsamples = 1 + (int)(Distance(a, b) / 4);
-
-    for (int s = 0; s <= nsamples; s++) {
-      const Point p = {a.x + (b.x - a.x) * s / nsamples, a.y + (b.y - a.y) * s / nsamples};
-
-      clutter += Overlap(box, (Box){p.x - 2, p.y - 2, p.x + 2, p.y + 2});
-    }
-  }
-  return clutter;
-}
-
-/* The clearest of the eight places round a symbol, if any is clear */
-static PetscBool PlaceLabel(const Page *page, const Mark *mark, const char id[], PetscInt nlabels, Box labels[])
-{
-  static const Point sides[]    = {{1, 0}, {-1, 0}, {0, -1}, {0, 1}, {1, -1}, {-1, -1}, {1, 1}, {-1, 1}};
-  const PetscReal    half_width = 3.6 * (PetscReal)PetscMin(strlen(id), LABEL_LENGTH), half_height = 6;
-  PetscInt           least = PETSC_MAX_INT;
-
-  for (size_t s = 0; s < PETSC_STATIC_ARRAY_LENGTH(sides); s++) {
-    const PetscReal gap = (s < 4 ? 11 : 7.5) * page->symbol_size + 1;
-    const Point center  = {mark->at.x + sides[s].x * (gap + half_width), mark->at.y + sides[s].y * (gap + half_height)};
-    const Box   box = {center.x - half_width, center.y - half_height, center.x + half_width, center.y + half_height};
-    const PetscInt clutter = Clutter(page, box, nlabels, labels);
-
-    if (clutter >= least) continue;
-    least           = clutter;
-    labels[nlabels] = box;
-  }
-  return (PetscBool)(least < PETSC_MAX_INT);
-}
-
-/* Labels every symbol if there are few, and otherwise the tanks and reservoirs if those are few */
-static void DrawLabels(const Page *page)
-{
-  const Network *network = page->network;
-  const PetscInt n       = page->nmarks <= MAX_LABELS ? page->nmarks : network->nsources;
-  Box            labels[MAX_LABELS];
-  PetscInt       nlabels = 0;
-
-  if (n > MAX_LABELS || page->nmarks > MAX_MARKS) return;
-  Draw(&page->picture,
-       "<g id=\"labels\" font-size=\"11\" text-anchor=\"middle\" fill=\"" INK "\" stroke=\"#fff\" stroke-width=\"3\" "
-       "stroke-linejoin=\"round\" paint-order=\"stroke\">\n");
-  for (const Mark *mark = page->marks; mark < page->marks + n; mark++) {
-    const char *id = mark->symbol <= SYMBOL_TANK ? network->nodes[mark->index].id : network->links[mark->index].id;
-
-    if (!PlaceLabel(page, mark, id, nlabels, labels)) continue;
-    Draw(&page->picture, "<text x=\"%.1f\" y=\"%.1f\">", (double)(labels[nlabels].left + labels[nlabels].right) / 2,
-         (double)labels[nlabels].bottom - 2);
-    PictureDrawText(&page->picture, id, LABEL_LENGTH);
-    Draw(&page->picture, "</text>\n");
-    nlabels++;
   }
   Draw(&page->picture, "</g>\n");
 }
@@ -342,14 +122,14 @@ static void DrawHeader(const Page *page)
        "viewBox=\"0 0 %.0f %.0f\" font-family=\"Helvetica, Arial, 'Liberation Sans', 'DejaVu Sans', "
        "sans-serif\">\n<title>",
        width, height, width, height);
-  PictureDrawText(picture, *network->title ? network->title : "Pipe network", WHOLE);
+  PictureDrawText(picture, network->title, WHOLE);
   Draw(picture, "</title>\n");
   PictureDefineSymbols(picture);
   Draw(picture, "<rect width=\"%.0f\" height=\"%.0f\" fill=\"#fff\"/>\n", width, height);
   Draw(picture, "<rect x=\"%d\" y=\"%d\" width=\"%.0f\" height=\"%.0f\" fill=\"none\" stroke=\"#dde2e7\"/>\n", MARGIN,
        HEADER, (double)(frame->right - frame->left), (double)(frame->bottom - frame->top));
   Draw(picture, "<text x=\"%d\" y=\"42\" font-size=\"20\" font-weight=\"bold\" fill=\"" INK "\">", MARGIN);
-  PictureDrawText(picture, *network->title ? network->title : "Pipe network", (int)((width - 2 * MARGIN) / 12));
+  PictureDrawText(picture, network->title, (int)((width - 2 * MARGIN) / 12));
   Draw(picture,
        "</text>\n<text x=\"%d\" y=\"66\" font-size=\"14\" fill=\"" FAINT_INK
        "\">Pressure and flow at %s (day %lld, clock time %02d:%02d); "
@@ -365,14 +145,11 @@ PetscErrorCode SvgWrite(FILE *stream, const Snapshot *snapshot)
   PetscFunctionBeginUser;
   LayOut(&page);
   PetscCall(PictureChooseScales(&page.picture));
-  PetscCall(PlaceMarks(&page));
   DrawHeader(&page);
   DrawLinks(&page);
   DrawJunctions(&page);
-  DrawMarks(&page);
-  DrawLabels(&page);
+  PetscCall(PageDrawSymbols(&page));
   PictureDrawLegend(&page.picture, (Point){page.frame.right + MARGIN, HEADER});
   Draw(&page.picture, "</svg>\n");
-  PetscCall(PetscFree(page.marks));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

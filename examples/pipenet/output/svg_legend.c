@@ -102,16 +102,16 @@ void PictureDrawText(const Picture *picture, const char text[], int max_characte
 /* Each is centred on the origin and points along x. Those of links take their colours from where they are used. */
 void PictureDefineSymbols(const Picture *picture)
 {
-  Draw(picture,
-       "<defs>\n"
-       "<g id=\"reservoir\"><path d=\"M-10-7H10L6 7H-6Z\" fill=\"#bfe0f7\"/>"
-       "<path d=\"M-6-1q1.5-2 3 0t3 0t3 0t3 0\" fill=\"none\" stroke-width=\"1\"/></g>\n"
-       "<g id=\"tank\"><path d=\"M-6-5v11a6 2.4 0 0 0 12 0v-11\" fill=\"#bfe0f7\"/>"
-       "<ellipse cy=\"-5\" rx=\"6\" ry=\"2.4\" fill=\"#fff\"/></g>\n"
-       "<g id=\"pump\"><circle r=\"7.5\"/><path d=\"M-3-4.3L5 0L-3 4.3Z\" fill=\"currentColor\" stroke=\"none\"/></g>\n"
-       "<path id=\"valve\" d=\"M-7.5-5.5L7.5 5.5V-5.5L-7.5 5.5Z\"/>\n"
-       "<path id=\"check\" d=\"M-4.5-4.5L4 0L-4.5 4.5ZM4.5-4.5V4.5\"/>\n"
-       "</defs>\n");
+  Draw(picture, "<defs>\n"
+                "<g id=\"reservoir\"><path d=\"M-10-7H10L6 7H-6Z\" fill=\"#bfe0f7\"/>"
+                "<path d=\"M-6-1q1.5-2 3 0t3 0t3 0t3 0\" fill=\"none\" stroke-width=\"1\"/></g>\n"
+                "<g id=\"tank\"><path d=\"M-6-5v11a6 2.4 0 0 0 12 0v-11\" fill=\"#bfe0f7\"/>"
+                "<ellipse cy=\"-5\" rx=\"6\" ry=\"2.4\" fill=\"#fff\"/></g>\n"
+                "<g id=\"pump\"><circle r=\"7.5\"/><path d=\"M-4-4L5.5 0L-4 4L-2 0Z\" fill=\"currentColor\" "
+                "stroke=\"none\"/></g>\n"
+                "<path id=\"valve\" d=\"M-7.5-5.5L7.5 5.5V-5.5L-7.5 5.5Z\"/>\n"
+                "<path id=\"check\" d=\"M-4.5-4.5L4 0L-4.5 4.5ZM4.5-4.5V4.5\"/>\n"
+                "</defs>\n");
 }
 
 /* Leaves the element open for a title; the caller ends it with </use> */

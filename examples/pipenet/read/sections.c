@@ -199,15 +199,17 @@ static char *MoveId(const char **id, char *destination)
 }
 
 /* Copies the title and the IDs out of the file's text, which is several times their size */
-static PetscErrorCode KeepText(Network *network, const Lines *title)
+static PetscErrorCode KeepText(Network *network, const char path[], const Lines *title)
 {
-  size_t size = 0;
-  char  *next;
+  const char *slash = strrchr(path, '/'), *name = slash ? slash + 1 : path;
+  size_t      size = 0;
+  char       *next;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscStrallocpy(title->n ? title->lines[0].text : "", &network->title));
+  PetscCall(PetscStrallocpy(title->n ? title->lines[0].text : name, &network->title));
   for (char *s = network->title; *s; s++) {
-    if ((unsigned char)*s < ' ') *s = ' '; /* neither a terminal nor XML takes control characters */
+    if ((unsigned char)*s < ' ') *s = ' ';              /* neither a terminal nor XML takes control characters */
+    if ((unsigned char)*s > '~' && !title->n) *s = '_'; /* a file's name need not be UTF-8 */
   }
   for (size_t n = strlen(network->title); n && IsBlank(network->title[n - 1]); n--) network->title[n - 1] = '\0';
   for (PetscInt i = 0; i < network->nnodes; i++) size += strlen(network->nodes[i].id) + 1;
@@ -237,7 +239,7 @@ static PetscErrorCode ReadText(Reader *reader, Text *text)
   reader->line = 0;
   if (!reader->network->nsources) ReaderFail(reader, "the network has no reservoir or tank");
   if (!reader->network->nlinks) ReaderFail(reader, "the network has no pipe, pump or valve");
-  if (!reader->failed) PetscCall(KeepText(reader->network, &lines[SECTION_TITLE]));
+  if (!reader->failed) PetscCall(KeepText(reader->network, reader->request->path, &lines[SECTION_TITLE]));
   for (int s = 0; s < NSECTIONS; s++) PetscCall(PetscFree(lines[s].lines));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
