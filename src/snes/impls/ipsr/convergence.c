@@ -42,13 +42,9 @@ static PetscErrorCode MeasureSizes(SNES snes, PetscReal floor, const IPSRScales 
   PetscCall(VecRestoreArrayRead(snes->vec_sol, &x));
   PetscCall(IPSRRowSizes(snes, sizes->unknowns, sizes->rows));
 
-  /* At a singular root the terms of a row vanish with it, so its first scale counts too, within reason */
   PetscCall(VecGetArrayRead(ipsr->scales.rows, &scale));
   PetscCall(VecGetArray(sizes->rows, &size));
-  for (PetscInt i = 0; i < ipsr->n; i++) {
-    if (!(size[i] > 0) || !IPSRIsFinite(size[i])) size[i] = floor * scale[i];
-    else if (size[i] < 1e-3 * floor * scale[i]) size[i] *= 100;
-  }
+  for (PetscInt i = 0; i < ipsr->n; i++) size[i] = IPSRSizeNearRoot(size[i], floor * scale[i]);
   PetscCall(VecRestoreArray(sizes->rows, &size));
   PetscCall(VecRestoreArrayRead(ipsr->scales.rows, &scale));
   PetscFunctionReturn(PETSC_SUCCESS);

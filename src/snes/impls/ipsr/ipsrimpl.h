@@ -102,6 +102,8 @@ typedef struct {
   PetscReal   proximal;   /* first weight of a proximal term that moves with the iterates */
 } IPSRAttempt;
 
+#define IPSR_NBLOCKERS 8
+
 /* The state of the decisions in strategy.c */
 typedef struct {
   const IPSRAttempt  *attempt;
@@ -120,6 +122,7 @@ typedef struct {
   PetscReal           first_error;   /* of this attempt */
   PetscReal           mark;          /* error at the last progress of the interior steps */
   PetscInt            stalled;       /* interior steps since then */
+  PetscInt blockers[IPSR_NBLOCKERS]; /* local slacks that cut the last steps of the first attempt short, or -1 */
   SNESConvergedReason first_failure; /* why the first attempt ended */
 } IPSRStrategy;
 
@@ -205,6 +208,14 @@ static inline PetscBool IPSRIsFinite(PetscReal a)
   return (PetscBool)(PetscAbsReal(a) <= PETSC_MAX_REAL);
 }
 
+/* The size against which a residual is judged, given its largest term now and its scale. At a singular root the terms
+   vanish with the residual, so some allowance is made for that. */
+static inline PetscReal IPSRSizeNearRoot(PetscReal term, PetscReal scale)
+{
+  if (!(term > 0) || !IPSRIsFinite(term)) return scale;
+  return term < 1e-4 * scale ? 100 * term : term;
+}
+
 /* In place, over the ranks of the SNES */
 static inline PetscErrorCode IPSRReduce(SNES snes, MPI_Op op, PetscMPIInt n, PetscReal values[])
 {
@@ -261,6 +272,7 @@ typedef struct {
 } IPSRFault;
 PETSC_INTERN PetscErrorCode IPSRFaultSet(IPSRFault *, const char[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
 PETSC_INTERN PetscErrorCode IPSRFaultRaise(SNES, IPSRFault *);
+PETSC_INTERN PetscErrorCode IPSRFaultRaiseAs(SNES, PetscErrorCode, IPSRFault *);
 PETSC_INTERN PetscErrorCode IPSRDescribe(SNES, SNESIPSRItem, PetscInt, char[IPSR_NAME_SIZE]);
 
 /* problem.c */
@@ -269,7 +281,6 @@ PETSC_INTERN PetscErrorCode IPSRProblemReset(SNES);
 PETSC_INTERN PetscErrorCode IPSRNarrowBox(SNES, Vec, Vec);
 PETSC_INTERN PetscErrorCode IPSRCheckSize(SNES, Vec, const char[]);
 PETSC_INTERN PetscErrorCode IPSRCheckVector(SNES, Vec, const char[]);
-PETSC_INTERN PetscErrorCode IPSRClaimRow(SNES, PetscInt, const char[], IPSRFault *);
 PETSC_INTERN PetscErrorCode IPSRProject(SNES, Vec);
 
 /* evaluate.c */
@@ -330,6 +341,12 @@ PETSC_INTERN PetscErrorCode PCIPSRSwitchToDirect(PC, PetscBool *);
 PETSC_INTERN PetscErrorCode PCIPSRGetPatience(PC, PetscInt *);
 
 /* forms/ */
+PETSC_INTERN PetscErrorCode IPSRClaimRow(SNES, PetscInt, IPSRFault *);
+PETSC_INTERN PetscErrorCode IPSRCreateGather(SNES, PetscInt, const PetscInt[], VecScatter *, Vec *);
+PETSC_INTERN PetscErrorCode IPSRGather(VecScatter, Vec, Vec);
+PETSC_INTERN PetscErrorCode IPSRDescribeSlack(SNES, PetscInt, char[IPSR_NAME_SIZE]);
+PETSC_INTERN PetscErrorCode IPSRViewUnsettled(SNES, PetscViewer);
+PETSC_INTERN PetscErrorCode IPSRRaiseUnsettled(SNES);
 PETSC_INTERN PetscErrorCode IPSRViewTerms(SNES, PetscViewer);
 
 static inline PetscReal Tune(const char *name, PetscReal value)

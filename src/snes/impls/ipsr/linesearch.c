@@ -37,6 +37,19 @@ static PetscErrorCode FirstLength(SNES snes, PetscReal damping, PetscReal *lengt
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Keeps, for a diagnosis, the slack that cuts this step short */
+static void NoteBlocker(SNES snes)
+{
+  SNES_IPSR      *ipsr    = (SNES_IPSR *)snes->data;
+  const PetscReal longest = ipsr->direction.longest;
+  PetscInt       *blocker = &ipsr->strategy.blockers[snes->iter % IPSR_NBLOCKERS];
+
+  if (!IPSRIsInterior(ipsr) || ipsr->strategy.restarts) return;
+  *blocker = -1;
+  for (PetscInt k = 0; k < ipsr->G.nslacks && longest < 0.5 && *blocker < 0; k++)
+    if (ipsr->w[k] + (1 + PETSC_SMALL) * longest * ipsr->direction.dw[k] <= 0) *blocker = k;
+}
+
 /* The potential that a step has to improve on: the worst of the last few */
 static PetscReal Reference(const SNES_IPSR *ipsr)
 {
@@ -139,6 +152,7 @@ static PetscErrorCode SNESLineSearchApply_IPSR(SNESLineSearch ls)
   if (ipsr->strategy.attempt->unsearched) lenient = PETSC_TRUE;
   PetscCall(PreCheck(ls));
   PetscCall(FirstLength(snes, ls->damping, &length));
+  NoteBlocker(snes);
   shortest = length * PetscPowRealInt(0.5, ipsr->step.correctors ? MOST_CORRECTED_TRIALS : MOST_TRIALS);
   for (; length > shortest && !OutOfEvaluations(snes); length *= ipsr->options.rho) {
     PetscCall(IPSRTrialPoint(snes, length, ls->vec_sol_new));

@@ -67,7 +67,7 @@ PetscErrorCode IPSRFaultSet(IPSRFault *fault, const char format[], ...)
 }
 
 /* Raises the fault of the lowest rank that has one, on all ranks */
-PetscErrorCode IPSRFaultRaise(SNES snes, IPSRFault *fault)
+PetscErrorCode IPSRFaultRaiseAs(SNES snes, PetscErrorCode code, IPSRFault *fault)
 {
   MPI_Comm    comm = PetscObjectComm((PetscObject)snes);
   PetscMPIInt rank, size, finder;
@@ -79,5 +79,12 @@ PetscErrorCode IPSRFaultRaise(SNES snes, IPSRFault *fault)
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &finder, 1, MPI_INT, MPI_MIN, comm));
   if (finder == size) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCallMPI(MPI_Bcast(fault->message, (PetscMPIInt)sizeof(fault->message), MPI_CHAR, finder, comm));
-  SETERRQ(comm, PETSC_ERR_ARG_WRONG, "%s", fault->message);
+  SETERRQ(comm, code, "%s", fault->message);
+}
+
+PetscErrorCode IPSRFaultRaise(SNES snes, IPSRFault *fault)
+{
+  PetscFunctionBegin;
+  PetscCall(IPSRFaultRaiseAs(snes, PETSC_ERR_ARG_WRONG, fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -30,7 +30,7 @@ static PetscErrorCode ReplaceRows(SNES snes, Mat matrix)
   PetscCall(ListRows(ipsr, PETSC_FALSE, &count, &rows));
   PetscCall(MatZeroRows(matrix, count, rows, 0, NULL, NULL));
   PetscCall(PetscFree(rows));
-  IPSRCallForms(ipsr, rows, snes, matrix);
+  IPSRCallForms(ipsr, rows, snes, PETSC_FALSE, matrix);
   PetscCall(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -98,7 +98,7 @@ static PetscErrorCode AddOwnEntries(SNES snes, Mat matrix)
 
   PetscFunctionBegin;
   for (PetscInt i = ipsr->offset; i < ipsr->offset + ipsr->n; i++) PetscCall(MatSetValue(matrix, i, i, 0, ADD_VALUES));
-  IPSRCallForms(ipsr, rows, snes, matrix);
+  IPSRCallForms(ipsr, rows, snes, PETSC_TRUE, matrix);
   PetscCall(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -117,38 +117,6 @@ PetscErrorCode IPSRProject(SNES snes, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes a row, by global index, the property of the form that calls */
-PetscErrorCode IPSRClaimRow(SNES snes, PetscInt row, const char claimant[], IPSRFault *fault)
-{
-  SNES_IPSR         *ipsr = (SNES_IPSR *)snes->data;
-  const PetscInt     i    = row - ipsr->offset;
-  const PetscScalar *lower, *upper;
-  const char        *objection = NULL;
-  char               name[IPSR_NAME_SIZE];
-
-  PetscFunctionBegin;
-  if (i < 0 || i >= ipsr->n) {
-    PetscCall(IPSRFaultSet(fault,
-                           "Row %" PetscInt_FMT " of %s is not owned by the rank that declared it, whose rows "
-                           "are [%" PetscInt_FMT ", %" PetscInt_FMT ")",
-                           row, claimant, ipsr->offset, ipsr->offset + ipsr->n));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(IPSRGetOptionalArray(snes->xl, &lower));
-  PetscCall(IPSRGetOptionalArray(snes->xu, &upper));
-  if (ipsr->newton.kind[i] == IPSR_ROW_REPLACED) objection = "is already in a disjunction or a sum of products";
-  else if (lower && upper && (lower[i] > -IPSR_NO_BOUND || upper[i] < IPSR_NO_BOUND))
-    objection =
-        "is complementary to the bounds of its unknown; SNESIPSRSetDomainLimits() confines an unknown without that";
-  PetscCall(IPSRRestoreOptionalArray(snes->xl, &lower));
-  PetscCall(IPSRRestoreOptionalArray(snes->xu, &upper));
-  ipsr->newton.kind[i] = IPSR_ROW_REPLACED;
-  if (!objection) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(IPSRDescribe(snes, SNES_IPSR_ITEM_ROW, row, name));
-  PetscCall(IPSRFaultSet(fault, "Inconsistent declaration of %s: %s %s", claimant, name, objection));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* The bounds alone were checked by their form */
 static PetscErrorCode CheckBox(SNES snes)
 {

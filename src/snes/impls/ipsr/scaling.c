@@ -88,13 +88,14 @@ PetscErrorCode IPSRScaleRows(SNES snes)
 static PetscErrorCode JacobiDistance(SNES snes, PetscReal *distance)
 {
   SNES_IPSR         *ipsr = (SNES_IPSR *)snes->data;
+  const IPSRScales sizes = ipsr->scales; /* a copy, so that forms do not take their own sizes for current */
   const PetscScalar *residual;
 
   PetscFunctionBegin;
   *distance = 0;
   PetscCall(VecSet(ipsr->scales.unknowns, 1));
   PetscCall(IPSRRowSizes(snes, ipsr->scales.unknowns, ipsr->scales.rows));
-  PetscCall(IPSRResidual(snes, snes->vec_sol, snes->vec_func, &ipsr->scales, ipsr->work[0]));
+  PetscCall(IPSRResidual(snes, snes->vec_sol, snes->vec_func, &sizes, ipsr->work[0]));
   PetscCall(VecGetArrayRead(ipsr->work[0], &residual));
   for (PetscInt i = 0; i < ipsr->n; i++)
     if (IPSRIsFinite(residual[i])) *distance = PetscMax(*distance, PetscAbsReal(residual[i]));

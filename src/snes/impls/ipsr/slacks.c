@@ -105,3 +105,20 @@ PetscReal IPSRLongestStep(PetscInt n, const PetscReal w[], const PetscReal dw[],
   }
   return limit;
 }
+
+/* For a row of G whose slacks w[first + k] stand for values v[k]: the right-hand side of its linearization in dv, over
+   the sum of its coefficients, which is returned in total. The division keeps the row's size as the slacks vanish. */
+PetscReal IPSRRowReduced(const IPSRProducts *G, PetscInt row, const PetscReal w[], PetscReal target, PetscInt first,
+                         const PetscReal v[], PetscReal *total)
+{
+  PetscReal rhs = target;
+
+  *total = 0;
+  for (PetscInt k = IPSRRowBegin(G, row); k < IPSRRowEnd(G, row); k++) {
+    const PetscInt i = IPSRFactor(G, k, 0), j = IPSRFactor(G, k, 1);
+
+    rhs += w[i] * w[j] - w[j] * v[i - first] - w[i] * v[j - first];
+    *total += w[i] + w[j];
+  }
+  return rhs / *total;
+}

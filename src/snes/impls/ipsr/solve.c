@@ -87,8 +87,8 @@ static PetscErrorCode Conclude(SNES snes, PetscInt linear_iterations)
     PetscCall(VecCopy(snes->vec_sol, ipsr->best));
   }
   PetscCall(SNESLogConvergenceHistory(snes, snes->norm, linear_iterations));
-  PetscCall(IPSRConverged(snes));
   PetscCall(SNESMonitor(snes, snes->iter, snes->norm));
+  if (!snes->reason) PetscCall(IPSRConverged(snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -143,6 +143,9 @@ PetscErrorCode SNESSolve_IPSR(SNES snes)
   ipsr->converged = (PetscBool)(snes->reason > 0);
   IPSRCallForms(ipsr, conclude, snes);
   PetscCall(IPSRViewFromOptions(snes, "-snes_ipsr_view_terms", IPSRViewTerms));
-  if (snes->reason < 0) PetscCall(IPSRViewFromOptions(snes, "-snes_ipsr_diagnose", SNESIPSRDiagnose));
+  if (snes->reason > 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (ipsr->disjunctions) PetscCall(IPSRViewFromOptions(snes, "-snes_converged_reason", IPSRViewUnsettled));
+  PetscCall(IPSRViewFromOptions(snes, "-snes_ipsr_diagnose", SNESIPSRDiagnose));
+  if (strict) PetscCall(IPSRRaiseUnsettled(snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

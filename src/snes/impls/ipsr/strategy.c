@@ -65,6 +65,7 @@ PetscErrorCode IPSRStrategyBegin(SNES snes)
   PetscCall(PetscMemzero(&ipsr->strategy, sizeof(ipsr->strategy)));
   PetscCall(PetscMemzero(&ipsr->step, sizeof(ipsr->step)));
   PetscCall(PetscMemzero(&ipsr->potential, sizeof(ipsr->potential)));
+  for (PetscInt k = 0; k < IPSR_NBLOCKERS; k++) ipsr->strategy.blockers[k] = -1;
   ipsr->strategy.attempt = &IPSRLadder[0];
   ipsr->strategy.fresh   = PETSC_TRUE;
   ipsr->phase            = IPSR_PHASE_WARM;
@@ -147,12 +148,26 @@ static PetscErrorCode ConsiderFinish(SNES snes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The error (26) has all but vanished while the user's residual has not, as on a jump between regimes */
+static PetscBool AtDeadEnd(const SNES_IPSR *ipsr)
+{
+  const PetscBool finish_tried = (PetscBool)(!ipsr->options.finish || ipsr->strategy.finishes > 0 || IPSRError(ipsr) < 1e-16);
+
+  return (PetscBool)(ipsr->newton.replaces && finish_tried && ipsr->scaled_fnorm > 1e-7 && !ipsr->strategy.must_finish &&
+                     ipsr->scaled_fnorm > 100 * PetscSqrtReal(IPSRError(ipsr)));
+}
+
 static PetscErrorCode ReviewInteriorStep(SNES snes)
 {
   SNES_IPSR    *ipsr     = (SNES_IPSR *)snes->data;
   IPSRStrategy *strategy = &ipsr->strategy;
 
   PetscFunctionBegin;
+  if (AtDeadEnd(ipsr)) {
+    IPSRCallForms(ipsr, dead_end, snes);
+    PetscCall(IPSRRestart(snes, SNES_DIVERGED_LOCAL_MIN));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   if (ipsr->step.failure && !strategy->must_finish) {
     if (ipsr->step.failure == SNES_DIVERGED_LINE_SEARCH) snes->numFailures++;
     PetscCall(IPSRRestart(snes, ipsr->step.failure));

@@ -313,6 +313,18 @@ static PetscErrorCode Recover_Bounds(SNES snes, const PetscReal target[], Vec dx
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Describe_Bounds(SNES snes, PetscInt slack, char text[])
+{
+  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+  char       name[IPSR_NAME_SIZE];
+
+  PetscFunctionBegin;
+  if (slack >= 2 * ipsr->G.npairs) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IPSRDescribe(snes, SNES_IPSR_ITEM_UNKNOWN, ipsr->offset + ipsr->bounds->row[slack / 2], name));
+  PetscCall(PetscSNPrintf(text, IPSR_NAME_SIZE, "the %s bound of %s", slack / 2 < ipsr->bounds->nlower ? "lower" : "upper", name));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 const IPSRForm IPSRFormBounds = {
     .setup         = SetUp_Bounds,
     .reset         = Reset_Bounds,
@@ -324,4 +336,5 @@ const IPSRForm IPSRFormBounds = {
     .diagonal      = Diagonal_Bounds,
     .reduce        = Reduce_Bounds,
     .recover       = Recover_Bounds,
+    .describe = Describe_Bounds,
 };

@@ -58,12 +58,16 @@ typedef struct {
 
   /* The Newton system: for the interior step, or for the guessed regime when IPSRIsInterior() says no */
   PetscErrorCode (*diagonal)(SNES, PetscReal diagonal[]);
-  PetscErrorCode (*rows)(SNES, Mat matrix); /* adds the replaced rows, always with the same pattern */
+  PetscErrorCode (*rows)(SNES, PetscBool pattern_only, Mat matrix); /* adds the replaced rows */
   PetscErrorCode (*reduce)(SNES, const PetscReal target[], PetscReal rhs[]); /* rhs arrives as -F */
   PetscErrorCode (*recover)(SNES, const PetscReal target[], Vec dx, PetscReal dw[]);
 
+  /* The interior steps have converged, at the current point, to something that is no solution */
+  PetscErrorCode (*dead_end)(SNES);
   /* After the solve, at the point returned: records what the user may ask for */
   PetscErrorCode (*conclude)(SNES);
+  /* Says what a slack stands for, unless it precedes those of this form. Not collective. */
+  PetscErrorCode (*describe)(SNES, PetscInt slack, char text[]);
 } IPSRForm;
 
 PETSC_INTERN const IPSRForm IPSRFormBounds, IPSRFormDisjunctions, IPSRFormProducts;

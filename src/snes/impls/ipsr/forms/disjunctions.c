@@ -1,0 +1,169 @@
+/* The disjunction form: hands each disjunction to its formulation, and puts the result in the Newton system */
+#include "disjunction.h"
+
+static IPSRLocal Localize(const SNES_IPSR *ipsr, const IPSRDisjunction *d, const PetscReal values[])
+{
+  IPSRDisjunctions all = ipsr->disjunctions;
+
+  return (IPSRLocal){d, &ipsr->G, IPSRScaledValues(all, d, values), all->sides + d->value, all->work};
+}
+
+static PetscErrorCode Start_Disjunctions(SNES snes, PetscReal mu, PetscReal w[])
+{
+  SNES_IPSR       *ipsr = (SNES_IPSR *)snes->data;
+  IPSRDisjunctions all  = ipsr->disjunctions;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < all->n; k++) {
+    const IPSRLocal local = Localize(ipsr, &all->list[k], all->values);
+
+    IPSRFormulationOf(ipsr, local.d)->start(&local, mu, w);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Infeasibility_Disjunctions(SNES snes, const PetscReal w[], PetscReal rows[], PetscReal *rest)
+{
+  SNES_IPSR       *ipsr = (SNES_IPSR *)snes->data;
+  IPSRDisjunctions all  = ipsr->disjunctions;
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < all->nrows; j++) rows[all->rows[j] - ipsr->offset] = 0;
+  for (PetscInt k = 0; k < all->n; k++) {
+    const IPSRLocal local = Localize(ipsr, &all->list[k], all->values);
+
+    *rest += IPSRFormulationOf(ipsr, local.d)->infeasibility(&local, w);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Fills all->weights and all->rhs for one disjunction. An active-set step has the equations of the guessed term. */
+static PetscErrorCode Eliminate(SNES_IPSR *ipsr, PetscInt number, const PetscReal target[])
+{
+  IPSRDisjunctions       all     = ipsr->disjunctions;
+  const IPSRDisjunction *d       = &all->list[number];
+  const IPSRLocal        local   = Localize(ipsr, d, all->base);
+  const PetscInt         nvalues = IPSRCountValues(d), first = all->terms[number] * d->nrows;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < d->nrows * nvalues; k++) all->weights[k] = 0;
+  for (PetscInt j = 0; j < d->nrows; j++) all->rhs[j] = 0;
+  if (IPSRIsInterior(ipsr)) PetscCall(IPSRFormulationOf(ipsr, d)->eliminate(&local, ipsr->w, target, all->weights, all->rhs));
+  for (PetscInt j = 0; j < d->nrows && !IPSRIsInterior(ipsr); j++) {
+    all->weights[j * nvalues + first + j] = 1;
+    all->rhs[j]                           = -local.v[first + j];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* block = weights times the scaled gradients. An idle term may be undefined, so a zero weight must not touch it. */
+static void CombineGradients(IPSRDisjunctions all, const IPSRDisjunction *d)
+{
+  const PetscInt nvalues = IPSRCountValues(d);
+
+  for (PetscInt j = 0; j < d->nrows; j++) {
+    for (PetscInt k = 0; k < nvalues; k++) {
+      const PetscReal  weight   = all->weights[j * nvalues + k] / all->sizes[d->value + k];
+      const PetscReal *gradient = all->gradients + d->gradient + (size_t)k * d->ncols;
+
+      for (PetscInt c = 0; c < d->ncols && weight != 0; c++) all->block[j * d->ncols + c] += weight * gradient[c];
+    }
+  }
+}
+
+static PetscErrorCode Rows_Disjunctions(SNES snes, PetscBool pattern_only, Mat matrix)
+{
+  SNES_IPSR       *ipsr = (SNES_IPSR *)snes->data;
+  IPSRDisjunctions all  = ipsr->disjunctions;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < all->n; k++) {
+    const IPSRDisjunction *d = &all->list[k];
+
+    for (PetscInt e = 0; e < d->nrows * d->ncols; e++) all->block[e] = 0;
+    if (!pattern_only) {
+      PetscCall(Eliminate(ipsr, k, NULL));
+      CombineGradients(all, d);
+    }
+    PetscCall(MatSetValues(matrix, d->nrows, all->rows + d->row, d->ncols, all->cols + d->col, all->block, ADD_VALUES));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Reduce_Disjunctions(SNES snes, const PetscReal target[], PetscReal rhs[])
+{
+  SNES_IPSR       *ipsr = (SNES_IPSR *)snes->data;
+  IPSRDisjunctions all  = ipsr->disjunctions;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < all->n; k++) {
+    const IPSRDisjunction *d = &all->list[k];
+
+    PetscCall(Eliminate(ipsr, k, target));
+    for (PetscInt j = 0; j < d->nrows; j++) rhs[all->rows[d->row + j] - ipsr->offset] = all->rhs[j];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The change of the scaled values along a direction, in all->dv */
+static void Differentiate(IPSRDisjunctions all, const IPSRDisjunction *d, const PetscReal dx[])
+{
+  for (PetscInt k = 0; k < IPSRCountValues(d); k++) {
+    const PetscReal *gradient = all->gradients + d->gradient + (size_t)k * d->ncols;
+    PetscReal        sum      = 0;
+
+    for (PetscInt c = 0; c < d->ncols; c++) sum += gradient[c] * dx[d->col + c];
+    all->dv[k] = sum / all->sizes[d->value + k];
+  }
+}
+
+static PetscErrorCode Recover_Disjunctions(SNES snes, const PetscReal target[], Vec dx, PetscReal dw[])
+{
+  SNES_IPSR         *ipsr = (SNES_IPSR *)snes->data;
+  IPSRDisjunctions   all  = ipsr->disjunctions;
+  const PetscScalar *columns;
+
+  PetscFunctionBegin;
+  PetscCall(IPSRGather(all->gather, dx, all->gathered));
+  PetscCall(VecGetArrayRead(all->gathered, &columns));
+  for (PetscInt number = 0; number < all->n; number++) {
+    const IPSRDisjunction *d     = &all->list[number];
+    const IPSRLocal        local = Localize(ipsr, d, all->base);
+
+    Differentiate(all, d, columns);
+    if (IPSRIsInterior(ipsr)) PetscCall(IPSRFormulationOf(ipsr, d)->recover(&local, ipsr->w, target, all->dv, dw));
+    for (PetscInt k = d->value; k < d->value + IPSRCountValues(d) && !IPSRIsInterior(ipsr); k++)
+      all->base[k] = all->values[k] + all->dv[k - d->value] * all->sizes[k];
+  }
+  PetscCall(VecRestoreArrayRead(all->gathered, &columns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Describe_Disjunctions(SNES snes, PetscInt slack, char text[])
+{
+  IPSRDisjunctions all    = ((SNES_IPSR *)snes->data)->disjunctions;
+  PetscInt         number = 0;
+
+  PetscFunctionBegin;
+  while (number < all->n && all->list[number].slack <= slack) number++;
+  if (number) PetscCall(IPSRDescribe(snes, SNES_IPSR_ITEM_DISJUNCTION, number - 1, text));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const IPSRForm IPSRFormDisjunctions = {
+    .setup         = IPSRDisjunctionsSetUp,
+    .reset         = IPSRDisjunctionsReset,
+    .evaluate      = IPSRDisjunctionsEvaluate,
+    .residual      = IPSRDisjunctionsResidual,
+    .infeasibility = Infeasibility_Disjunctions,
+    .linearize     = IPSRDisjunctionsLinearize,
+    .rescale       = IPSRDisjunctionsRescale,
+    .start         = Start_Disjunctions,
+    .guess         = IPSRDisjunctionsGuess,
+    .rows          = Rows_Disjunctions,
+    .reduce        = Reduce_Disjunctions,
+    .recover       = Recover_Disjunctions,
+    .dead_end      = IPSRDisjunctionsNoteDeadEnd,
+    .conclude      = IPSRDisjunctionsConclude,
+    .describe      = Describe_Disjunctions,
+};
