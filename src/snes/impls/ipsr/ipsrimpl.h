@@ -106,22 +106,22 @@ typedef struct {
 
 /* The state of the decisions in strategy.c */
 typedef struct {
-  const IPSRAttempt  *attempt;
-  PetscInt            restarts;      /* made in this solve */
-  PetscBool           fresh;         /* the phase has yet to be started */
-  PetscBool           resumed;       /* the guess is near the last solution */
-  PetscBool           near;          /* no row asks for a move that is large beside the guess */
-  PetscInt            steps;         /* in this run of active-set steps */
-  PetscInt            idle;          /* active-set steps since the last progress */
-  PetscInt            changes;       /* of regime after the previous step */
-  PetscReal           record;        /* least scaled residual of this run of active-set steps */
-  PetscInt            finishes;      /* abandoned in this attempt */
-  PetscReal           finish_below;  /* the error under which a finish may begin */
-  PetscBool           polishing;     /* the end of the solve has been postponed once */
-  PetscBool           must_finish;   /* and that has just happened */
-  PetscReal           first_error;   /* of this attempt */
-  PetscReal           mark;          /* error at the last progress of the interior steps */
-  PetscInt            stalled;       /* interior steps since then */
+  const IPSRAttempt *attempt;
+  PetscInt           restarts;       /* made in this solve */
+  PetscBool          fresh;          /* the phase has yet to be started */
+  PetscBool          resumed;        /* the guess is near the last solution */
+  PetscBool          near;           /* no row asks for a move that is large beside the guess */
+  PetscInt           steps;          /* in this run of active-set steps */
+  PetscInt           idle;           /* active-set steps since the last progress */
+  PetscInt           changes;        /* of regime after the previous step */
+  PetscReal          record;         /* least scaled residual of this run of active-set steps */
+  PetscInt           finishes;       /* abandoned in this attempt */
+  PetscReal          finish_below;   /* the error under which a finish may begin */
+  PetscBool          polishing;      /* the end of the solve has been postponed once */
+  PetscBool          must_finish;    /* and that has just happened */
+  PetscReal          first_error;    /* of this attempt */
+  PetscReal          mark;           /* error at the last progress of the interior steps */
+  PetscInt           stalled;        /* interior steps since then */
   PetscInt blockers[IPSR_NBLOCKERS]; /* local slacks that cut the last steps of the first attempt short, or -1 */
   SNESConvergedReason first_failure; /* why the first attempt ended */
 } IPSRStrategy;

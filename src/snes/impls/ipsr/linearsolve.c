@@ -5,6 +5,24 @@
 #define FIRST_SHIFT      1e-10 /* of the proximal terms that are tried on a failure */
 #define LAST_SHIFT       1.0
 
+/* vinewtonrsls leaves a smaller matrix in the KSP, which would refuse ours */
+static PetscErrorCode DropOtherSizes(SNES snes, PetscInt n)
+{
+  PetscBool has_matrix, other = PETSC_FALSE;
+  Mat       matrix;
+  PetscInt  rows;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetOperatorsSet(snes->ksp, &has_matrix, NULL));
+  if (!has_matrix) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPGetOperators(snes->ksp, &matrix, NULL));
+  PetscCall(MatGetLocalSize(matrix, &rows, NULL));
+  other = (PetscBool)(rows != n);
+  PetscCall(IPSRAnyRank(snes, &other));
+  if (other) PetscCall(KSPReset(snes->ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Rediscretized coarse operators would never see the barrier, so multigrid is Galerkin unless the user insists */
 PetscErrorCode IPSRLinearSolverSetUp(SNES snes)
 {
@@ -15,6 +33,7 @@ PetscErrorCode IPSRLinearSolverSetUp(SNES snes)
 
   PetscFunctionBegin;
   PetscCall(SNESGetKSP(snes, &snes->ksp));
+  PetscCall(DropOtherSizes(snes, ipsr->n));
   PetscCall(KSPGetPC(snes->ksp, &pc));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMG, &multigrid));
   if (!multigrid || !ipsr->nforms) PetscFunctionReturn(PETSC_SUCCESS);

@@ -33,6 +33,21 @@ static PetscErrorCode LoadEntries(SNES snes, Mat *copy)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* MatGetRowMaxAbs(), which some types lack */
+static PetscErrorCode RowMaxima(Mat matrix, Vec maxima)
+{
+  PetscBool has_operation;
+  Mat       converted = matrix;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)matrix, &has_operation, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ,
+                                          MATSEQDENSE, ""));
+  if (!has_operation) PetscCall(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, &converted));
+  PetscCall(MatGetRowMaxAbs(converted, maxima, NULL));
+  if (!has_operation) PetscCall(MatDestroy(&converted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* sizes_i = max_j |J_ij| unknowns_j, for the last Jacobian. It overwrites the Newton matrix and the work vectors. */
 PetscErrorCode IPSRRowSizes(SNES snes, Vec unknowns, Vec sizes)
 {
@@ -47,7 +62,7 @@ PetscErrorCode IPSRRowSizes(SNES snes, Vec unknowns, Vec sizes)
   if (copy) {
     PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)copy, &symmetric, MATSEQSBAIJ, MATMPISBAIJ, ""));
     PetscCall(MatDiagonalScale(copy, symmetric ? unknowns : NULL, unknowns));
-    PetscCall(MatGetRowMaxAbs(copy, sizes, NULL));
+    PetscCall(RowMaxima(copy, sizes));
     if (symmetric) PetscCall(VecPointwiseDivide(sizes, sizes, unknowns));
   } else {
     PetscCall(VecCopy(unknowns, ipsr->work[0]));
@@ -87,8 +102,8 @@ PetscErrorCode IPSRScaleRows(SNES snes)
 /* The farthest that an unknown would have to move to satisfy a row on its own */
 static PetscErrorCode JacobiDistance(SNES snes, PetscReal *distance)
 {
-  SNES_IPSR         *ipsr = (SNES_IPSR *)snes->data;
-  const IPSRScales sizes = ipsr->scales; /* a copy, so that forms do not take their own sizes for current */
+  SNES_IPSR         *ipsr  = (SNES_IPSR *)snes->data;
+  const IPSRScales   sizes = ipsr->scales; /* a copy, so that forms do not take their own sizes for current */
   const PetscScalar *residual;
 
   PetscFunctionBegin;
@@ -123,36 +138,43 @@ static PetscErrorCode CommonSize(SNES snes, PetscReal *size)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Replaces each positive entry by its reciprocal, and the others by 0 */
+static PetscErrorCode Invert(Vec v, PetscInt n)
+{
+  PetscScalar *a;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArray(v, &a));
+  for (PetscInt i = 0; i < n; i++) a[i] = a[i] > 0 && IPSRIsFinite(1 / a[i]) ? 1 / a[i] : 0;
+  PetscCall(VecRestoreArray(v, &a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The size of an unknown is how far it must move to change one of its rows by as much as that row's largest term.
    Unlike the common size, this follows any change of units exactly. Each sweep reaches further into rows that vanish. */
 static PetscErrorCode OwnSizes(SNES snes, Vec sizes)
 {
-  SNES_IPSR   *ipsr  = (SNES_IPSR *)snes->data;
-  Vec          terms = ipsr->scales.rows;
-  Mat          copy, transpose;
-  PetscScalar *a;
+  SNES_IPSR *ipsr  = (SNES_IPSR *)snes->data;
+  Vec        terms = ipsr->scales.rows;
+  Mat        copy, scaled;
 
   PetscFunctionBegin;
   PetscCall(VecCopy(snes->vec_sol, sizes));
   PetscCall(VecAbs(sizes));
   PetscCall(LoadEntries(snes, &copy));
   for (PetscInt sweep = 0; sweep < 3 && copy; sweep++) {
-    PetscCall(LoadEntries(snes, &copy));
-    PetscCall(MatConvert(copy, MATAIJ, MAT_INITIAL_MATRIX, &transpose));
-    PetscCall(MatDiagonalScale(copy, NULL, sizes));
-    PetscCall(MatGetRowMaxAbs(copy, terms, NULL));
+    PetscCall(MatConvert(copy, MATAIJ, MAT_INITIAL_MATRIX, &scaled));
+    PetscCall(MatDiagonalScale(scaled, NULL, sizes));
+    PetscCall(MatGetRowMaxAbs(scaled, terms, NULL));
+    PetscCall(MatDestroy(&scaled));
     PetscCall(VecPointwiseMaxAbs(terms, terms, snes->vec_func));
-    PetscCall(VecGetArray(terms, &a));
-    for (PetscInt i = 0; i < ipsr->n; i++)
-      a[i] = a[i] > 0 && IPSRIsFinite(a[i]) && ipsr->newton.kind[i] == IPSR_ROW_USER ? 1 / a[i] : 0;
-    PetscCall(VecRestoreArray(terms, &a));
-    PetscCall(MatDiagonalScale(transpose, terms, NULL));
-    PetscCall(MatTranspose(transpose, MAT_INPLACE_MATRIX, &transpose));
-    PetscCall(MatGetRowMaxAbs(transpose, sizes, NULL));
-    PetscCall(MatDestroy(&transpose));
-    PetscCall(VecGetArray(sizes, &a));
-    for (PetscInt i = 0; i < ipsr->n; i++) a[i] = a[i] > 0 && IPSRIsFinite(a[i]) ? 1 / a[i] : 0;
-    PetscCall(VecRestoreArray(sizes, &a));
+    PetscCall(Invert(terms, ipsr->n));
+    PetscCall(MatConvert(copy, MATAIJ, MAT_INITIAL_MATRIX, &scaled));
+    PetscCall(MatDiagonalScale(scaled, terms, NULL));
+    PetscCall(MatTranspose(scaled, MAT_INPLACE_MATRIX, &scaled));
+    PetscCall(MatGetRowMaxAbs(scaled, sizes, NULL));
+    PetscCall(MatDestroy(&scaled));
+    PetscCall(Invert(sizes, ipsr->n));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -151,10 +151,11 @@ static PetscErrorCode ConsiderFinish(SNES snes)
 /* The error (26) has all but vanished while the user's residual has not, as on a jump between regimes */
 static PetscBool AtDeadEnd(const SNES_IPSR *ipsr)
 {
-  const PetscBool finish_tried = (PetscBool)(!ipsr->options.finish || ipsr->strategy.finishes > 0 || IPSRError(ipsr) < 1e-16);
+  const PetscBool finish_tried =
+      (PetscBool)(!ipsr->options.finish || ipsr->strategy.finishes > 0 || IPSRError(ipsr) < 1e-16);
 
-  return (PetscBool)(ipsr->newton.replaces && finish_tried && ipsr->scaled_fnorm > 1e-7 && !ipsr->strategy.must_finish &&
-                     ipsr->scaled_fnorm > 100 * PetscSqrtReal(IPSRError(ipsr)));
+  return (PetscBool)(ipsr->newton.replaces && finish_tried && ipsr->scaled_fnorm > 1e-7 &&
+                     !ipsr->strategy.must_finish && ipsr->scaled_fnorm > 100 * PetscSqrtReal(IPSRError(ipsr)));
 }
 
 static PetscErrorCode ReviewInteriorStep(SNES snes)

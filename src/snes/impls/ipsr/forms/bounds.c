@@ -321,7 +321,8 @@ static PetscErrorCode Describe_Bounds(SNES snes, PetscInt slack, char text[])
   PetscFunctionBegin;
   if (slack >= 2 * ipsr->G.npairs) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IPSRDescribe(snes, SNES_IPSR_ITEM_UNKNOWN, ipsr->offset + ipsr->bounds->row[slack / 2], name));
-  PetscCall(PetscSNPrintf(text, IPSR_NAME_SIZE, "the %s bound of %s", slack / 2 < ipsr->bounds->nlower ? "lower" : "upper", name));
+  PetscCall(PetscSNPrintf(text, IPSR_NAME_SIZE, "the %s bound of %s",
+                          slack / 2 < ipsr->bounds->nlower ? "lower" : "upper", name));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -336,5 +337,5 @@ const IPSRForm IPSRFormBounds = {
     .diagonal      = Diagonal_Bounds,
     .reduce        = Reduce_Bounds,
     .recover       = Recover_Bounds,
-    .describe = Describe_Bounds,
+    .describe      = Describe_Bounds,
 };

@@ -30,8 +30,13 @@ static size_t LayOut(const IPSRDisjunction *d, PetscReal work[], System *system)
   const size_t slacks = (size_t)CountSlacks(d), equations = slacks + d->nrows, others = (size_t)IPSRCountValues(d) + 1;
 
   if (work)
-    *system = (System){(PetscBLASInt)equations, (PetscBLASInt)slacks, (PetscBLASInt)others, work, work + equations * slacks,
-                       work + equations * (slacks + others - 1), work + equations * (slacks + others),
+    *system = (System){(PetscBLASInt)equations,
+                       (PetscBLASInt)slacks,
+                       (PetscBLASInt)others,
+                       work,
+                       work + equations * slacks,
+                       work + equations * (slacks + others - 1),
+                       work + equations * (slacks + others),
                        work + equations * (slacks + others) + slacks};
   return (equations + 2) * (slacks + others);
 }
@@ -51,17 +56,17 @@ static void FormLinearEquations(const IPSRLocal *local, System *system)
 
       if (j >= d->nrows) {
         B[row + n * (IPSRLinkBoundary(d, link) + j - d->nrows)] = 1;
-        A[row + n * p] = -1;
-        A[row + n * q] = 1;
+        A[row + n * p]                                          = -1;
+        A[row + n * q]                                          = 1;
       } else if (d->nterms == 2) {
         B[row + n * (value + d->nrows)] = 1;
         A[j + n * p] = A[row + n * q] = -1;
       } else {
         B[row + n * (value + d->nrows)] = 1;
         B[row + n * value]              = -1;
-        A[j + n * p]   = local->sides[value] & 2 ? -1 : 1;
-        A[row + n * p] = -A[j + n * p];
-        A[row + n * q] = local->sides[value] & 1 ? 1 : -1;
+        A[j + n * p]                    = local->sides[value] & 2 ? -1 : 1;
+        A[row + n * p]                  = -A[j + n * p];
+        A[row + n * q]                  = local->sides[value] & 1 ? 1 : -1;
       }
     }
   }
@@ -70,11 +75,12 @@ static void FormLinearEquations(const IPSRLocal *local, System *system)
 /* Fills system->rhs with minus the linear equations, and gives their sum of squares */
 static PetscReal FormLinearResiduals(const IPSRLocal *local, const PetscReal w[], System *system)
 {
-  const PetscInt n = system->nequations;
+  const PetscInt n       = system->nequations;
   PetscReal      squares = 0;
 
   for (PetscInt row = 0; row < n - system->nslacks / 2; row++) {
-    for (PetscInt k = 0; k < system->nslacks; k++) system->rhs[row] -= system->slacks[row + n * k] * w[local->d->slack + k];
+    for (PetscInt k = 0; k < system->nslacks; k++)
+      system->rhs[row] -= system->slacks[row + n * k] * w[local->d->slack + k];
     for (PetscInt k = 0; k < system->nothers - 1; k++) system->rhs[row] -= system->values[row + n * k] * local->v[k];
     squares += PetscSqr(system->rhs[row]);
   }
@@ -109,10 +115,12 @@ static PetscErrorCode Triangularize(const IPSRLocal *local, const PetscReal w[],
   FormLinearEquations(local, s);
   (void)FormLinearResiduals(local, w, s);
   FormProductRows(local, w, target, s);
-  PetscCallBLAS("LAPACKgeqrf", LAPACKgeqrf_(&s->nequations, &s->nslacks, s->slacks, &s->nequations, s->reflectors, s->work, &room, &info));
+  PetscCallBLAS("LAPACKgeqrf", LAPACKgeqrf_(&s->nequations, &s->nslacks, s->slacks, &s->nequations, s->reflectors,
+                                            s->work, &room, &info));
   PetscCheck(!info, PETSC_COMM_SELF, PETSC_ERR_LIB, "Error %d in LAPACK's geqrf", (int)info);
-  PetscCallBLAS("LAPACKormqr", LAPACKormqr_("L", "T", &s->nequations, &s->nothers, &s->nslacks, s->slacks, &s->nequations,
-                                            s->reflectors, s->values, &s->nequations, s->work, &room, &info));
+  PetscCallBLAS("LAPACKormqr",
+                LAPACKormqr_("L", "T", &s->nequations, &s->nothers, &s->nslacks, s->slacks, &s->nequations,
+                             s->reflectors, s->values, &s->nequations, s->work, &room, &info));
   PetscCheck(!info, PETSC_COMM_SELF, PETSC_ERR_LIB, "Error %d in LAPACK's ormqr", (int)info);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -158,7 +166,8 @@ static PetscReal Infeasibility_Cyclic(const IPSRLocal *local, const PetscReal w[
   return FormLinearResiduals(local, w, &system);
 }
 
-static PetscErrorCode Eliminate_Cyclic(const IPSRLocal *local, const PetscReal w[], const PetscReal target[], PetscReal weights[], PetscReal rhs[])
+static PetscErrorCode Eliminate_Cyclic(const IPSRLocal *local, const PetscReal w[], const PetscReal target[],
+                                       PetscReal weights[], PetscReal rhs[])
 {
   const PetscInt nvalues = IPSRCountValues(local->d);
   System         s;
@@ -172,10 +181,11 @@ static PetscErrorCode Eliminate_Cyclic(const IPSRLocal *local, const PetscReal w
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Recover_Cyclic(const IPSRLocal *local, const PetscReal w[], const PetscReal target[], const PetscReal dv[], PetscReal dw[])
+static PetscErrorCode Recover_Cyclic(const IPSRLocal *local, const PetscReal w[], const PetscReal target[],
+                                     const PetscReal dv[], PetscReal dw[])
 {
   PetscReal   *change = dw + local->d->slack;
-  PetscBLASInt one = 1, info;
+  PetscBLASInt one    = 1, info;
   System       s;
 
   PetscFunctionBegin;
@@ -184,7 +194,8 @@ static PetscErrorCode Recover_Cyclic(const IPSRLocal *local, const PetscReal w[]
     change[row] = s.rhs[row];
     for (PetscInt k = 0; k < s.nothers - 1; k++) change[row] -= s.values[row + s.nequations * k] * dv[k];
   }
-  PetscCallBLAS("LAPACKtrtrs", LAPACKtrtrs_("U", "N", "N", &s.nslacks, &one, s.slacks, &s.nequations, change, &s.nslacks, &info));
+  PetscCallBLAS("LAPACKtrtrs",
+                LAPACKtrtrs_("U", "N", "N", &s.nslacks, &one, s.slacks, &s.nequations, change, &s.nslacks, &info));
   if (info) change[0] = (PetscReal)NAN; /* a singular circulant; the line search will refuse the direction */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -197,4 +208,5 @@ static PetscInt Guess_Cyclic(const IPSRDisjunction *d, const PetscReal w[], cons
   return term;
 }
 
-const IPSRFormulation IPSRFormulationCyclic = {Declare_Cyclic, Start_Cyclic, Infeasibility_Cyclic, Eliminate_Cyclic, Recover_Cyclic, Guess_Cyclic};
+const IPSRFormulation IPSRFormulationCyclic = {Declare_Cyclic,   Start_Cyclic,   Infeasibility_Cyclic,
+                                               Eliminate_Cyclic, Recover_Cyclic, Guess_Cyclic};

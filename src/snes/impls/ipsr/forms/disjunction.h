@@ -51,8 +51,10 @@ typedef struct {
   /* The sum of squares of its equations other than G */
   PetscReal (*infeasibility)(const IPSRLocal *, const PetscReal w[]);
   /* With the slacks eliminated, row j reads sum_k weights[j * nvalues + k] dv_k = rhs[j]. Both arrive zeroed. */
-  PetscErrorCode (*eliminate)(const IPSRLocal *, const PetscReal w[], const PetscReal target[], PetscReal weights[], PetscReal rhs[]);
-  PetscErrorCode (*recover)(const IPSRLocal *, const PetscReal w[], const PetscReal target[], const PetscReal dv[], PetscReal dw[]);
+  PetscErrorCode (*eliminate)(const IPSRLocal *, const PetscReal w[], const PetscReal target[], PetscReal weights[],
+                              PetscReal rhs[]);
+  PetscErrorCode (*recover)(const IPSRLocal *, const PetscReal w[], const PetscReal target[], const PetscReal dv[],
+                            PetscReal dw[]);
   /* The term that the slacks point to */
   PetscInt (*guess)(const IPSRDisjunction *, const PetscReal w[], const PetscReal previous[]);
 } IPSRFormulation;
@@ -75,7 +77,7 @@ struct _n_IPSRDisjunctions {
   PetscReal   *gradients;
   PetscReal   *sizes; /* that scale the values; negative to turn a residual round */
   signed char *sides;
-  PetscInt    *terms; /* guessed or, after the solve, found */
+  PetscInt    *terms;       /* guessed or, after the solve, found */
   PetscBool    differences; /* some rank has a disjunction with no Jacobian */
 
   /* For one disjunction at a time */
@@ -83,7 +85,8 @@ struct _n_IPSRDisjunctions {
 };
 
 /* Which term the slacks of the two sides of a link favour: the one whose slacks shrink faster */
-static inline PetscBool IPSRSecondSideShrinks(PetscInt first, PetscInt width, const PetscReal w[], const PetscReal previous[])
+static inline PetscBool IPSRSecondSideShrinks(PetscInt first, PetscInt width, const PetscReal w[],
+                                              const PetscReal previous[])
 {
   PetscReal now[2] = {0, 0}, before[2] = {0, 0};
 
@@ -95,16 +98,16 @@ static inline PetscBool IPSRSecondSideShrinks(PetscInt first, PetscInt width, co
 }
 
 /* disjunctiondeclare.c */
-PETSC_INTERN PetscErrorCode IPSRDisjunctionsSetUp(SNES, PetscBool *);
-PETSC_INTERN PetscErrorCode IPSRDisjunctionsReset(SNES);
+PETSC_INTERN PetscErrorCode         IPSRDisjunctionsSetUp(SNES, PetscBool *);
+PETSC_INTERN PetscErrorCode         IPSRDisjunctionsReset(SNES);
 PETSC_INTERN const IPSRFormulation *IPSRFormulationOf(const SNES_IPSR *, const IPSRDisjunction *);
 
 /* disjunctionvalues.c */
 
-PETSC_INTERN PetscErrorCode IPSRDisjunctionsEvaluate(SNES, Vec);
-PETSC_INTERN PetscErrorCode IPSRDisjunctionsLinearize(SNES);
-PETSC_INTERN PetscErrorCode IPSRDisjunctionsRescale(SNES);
-PETSC_INTERN PetscReal      IPSRValueSize(IPSRDisjunctions, const IPSRDisjunction *, PetscInt, const PetscReal[]);
+PETSC_INTERN PetscErrorCode   IPSRDisjunctionsEvaluate(SNES, Vec);
+PETSC_INTERN PetscErrorCode   IPSRDisjunctionsLinearize(SNES);
+PETSC_INTERN PetscErrorCode   IPSRDisjunctionsRescale(SNES);
+PETSC_INTERN PetscReal        IPSRValueSize(IPSRDisjunctions, const IPSRDisjunction *, PetscInt, const PetscReal[]);
 PETSC_INTERN const PetscReal *IPSRScaledValues(IPSRDisjunctions, const IPSRDisjunction *, const PetscReal[]);
 
 /* disjunctionterms.c */

@@ -61,8 +61,15 @@ PetscErrorCode SNESIPSRAddDisjunction(SNES snes, PetscInt nterms, PetscInt nboun
   PetscCall(Reserve((size_t)all->n + 1, sizeof(*all->list), &all->room[0], &all->list));
   PetscCall(Reserve((size_t)all->nrows + nrows, sizeof(*all->rows), &all->room[1], &all->rows));
   PetscCall(Reserve((size_t)all->ncols + ncols, sizeof(*all->cols), &all->room[2], &all->cols));
-  all->list[all->n++] = (IPSRDisjunction){.nterms = nterms, .nboundaries = nboundaries, .nrows = nrows, .ncols = ncols,
-    .row = all->nrows, .col = all->ncols, .function = function, .jacobian = jacobian, .ctx = ctx};
+  all->list[all->n++] = (IPSRDisjunction){.nterms      = nterms,
+                                          .nboundaries = nboundaries,
+                                          .nrows       = nrows,
+                                          .ncols       = ncols,
+                                          .row         = all->nrows,
+                                          .col         = all->ncols,
+                                          .function    = function,
+                                          .jacobian    = jacobian,
+                                          .ctx         = ctx};
   for (PetscInt j = 0; j < nrows; j++) all->rows[all->nrows++] = rows[j];
   for (PetscInt c = 0; c < ncols; c++) all->cols[all->ncols++] = cols[c];
   all->changed = PETSC_TRUE;
@@ -83,8 +90,10 @@ static const char *Objection(const IPSRDisjunction *d)
   if (d->nrows < 1) return "it needs at least one row";
   if (d->ncols < 1) return "it must depend on at least one unknown";
   if (!d->function) return "it needs a function";
-  if (d->nboundaries == 0 && d->nterms > 2) return "signs can decide between two terms only, so a chain needs boundaries";
-  if (d->nboundaries < 0 || d->nboundaries % (d->nterms - 1)) return "the number of boundaries must be a multiple of the number of terms less one";
+  if (d->nboundaries == 0 && d->nterms > 2)
+    return "signs can decide between two terms only, so a chain needs boundaries";
+  if (d->nboundaries < 0 || d->nboundaries % (d->nterms - 1))
+    return "the number of boundaries must be a multiple of the number of terms less one";
   return NULL;
 }
 
@@ -100,7 +109,8 @@ static PetscErrorCode CheckOne(SNES snes, PetscInt number, PetscInt N, IPSRFault
   if (objection) PetscCall(IPSRFaultSet(&own, "%s", objection));
   for (PetscInt c = d->col; c < d->col + d->ncols; c++)
     if (all->cols[c] < 0 || all->cols[c] >= N)
-      PetscCall(IPSRFaultSet(&own, "unknown %" PetscInt_FMT " is out of the range [0, %" PetscInt_FMT ")", all->cols[c], N));
+      PetscCall(
+          IPSRFaultSet(&own, "unknown %" PetscInt_FMT " is out of the range [0, %" PetscInt_FMT ")", all->cols[c], N));
   for (PetscInt j = d->row; j < d->row + d->nrows; j++) PetscCall(IPSRClaimRow(snes, all->rows[j], &own));
   if (!own.message[0]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IPSRDescribe(snes, SNES_IPSR_ITEM_DISJUNCTION, number, name));
@@ -120,9 +130,9 @@ static PetscErrorCode FreeStorage(IPSRDisjunctions all)
 
 static PetscErrorCode CreateStorage(SNES snes)
 {
-  SNES_IPSR       *ipsr    = (SNES_IPSR *)snes->data;
-  IPSRDisjunctions all     = ipsr->disjunctions;
-  PetscInt         nvalues = 0;
+  SNES_IPSR       *ipsr       = (SNES_IPSR *)snes->data;
+  IPSRDisjunctions all        = ipsr->disjunctions;
+  PetscInt         nvalues    = 0;
   size_t           ngradients = 0;
 
   PetscFunctionBegin;
@@ -147,7 +157,7 @@ static PetscErrorCode CreateStorage(SNES snes)
 /* The formulation may differ from one solve to the next */
 static PetscErrorCode DeclareProducts(SNES_IPSR *ipsr)
 {
-  IPSRDisjunctions all = ipsr->disjunctions;
+  IPSRDisjunctions all    = ipsr->disjunctions;
   size_t           values = 0, rows = 0, cols = 0, work = 0, asked;
 
   PetscFunctionBegin;

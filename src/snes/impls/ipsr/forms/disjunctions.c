@@ -48,7 +48,8 @@ static PetscErrorCode Eliminate(SNES_IPSR *ipsr, PetscInt number, const PetscRea
   PetscFunctionBegin;
   for (PetscInt k = 0; k < d->nrows * nvalues; k++) all->weights[k] = 0;
   for (PetscInt j = 0; j < d->nrows; j++) all->rhs[j] = 0;
-  if (IPSRIsInterior(ipsr)) PetscCall(IPSRFormulationOf(ipsr, d)->eliminate(&local, ipsr->w, target, all->weights, all->rhs));
+  if (IPSRIsInterior(ipsr))
+    PetscCall(IPSRFormulationOf(ipsr, d)->eliminate(&local, ipsr->w, target, all->weights, all->rhs));
   for (PetscInt j = 0; j < d->nrows && !IPSRIsInterior(ipsr); j++) {
     all->weights[j * nvalues + first + j] = 1;
     all->rhs[j]                           = -local.v[first + j];

@@ -1,8 +1,8 @@
 /* Which term of a disjunction holds: the residual of the user's problem, the guess, and the report */
 #include "disjunction.h"
 
-#define SLIGHT (1e3 * PETSC_MACHINE_EPSILON) /* a violation that is no reason to change the guess */
-#define HOLDS  1e-6                          /* scaled error up to which a term counts as holding after a failure */
+#define SLIGHT            (1e3 * PETSC_MACHINE_EPSILON) /* a violation that is no reason to change the guess */
+#define HOLDS             1e-6 /* scaled error up to which a term counts as holding after a failure */
 #define IPSR_JUMP_MESSAGE "The iteration ended on a jump between the regimes of %s, where no term holds"
 
 /* A maximum that keeps a NaN, as an infinity */
@@ -33,8 +33,8 @@ static PetscReal Error(const IPSRDisjunction *d, const PetscReal v[], PetscInt t
 }
 
 /* The term that a measure finds least fault with, the preferred one on a tie */
-static PetscInt Least(PetscReal (*measure)(const IPSRDisjunction *, const PetscReal[], PetscInt), const IPSRDisjunction *d,
-                      const PetscReal v[], PetscInt preferred)
+static PetscInt Least(PetscReal (*measure)(const IPSRDisjunction *, const PetscReal[], PetscInt),
+                      const IPSRDisjunction *d, const PetscReal v[], PetscInt preferred)
 {
   PetscReal least = measure(d, v, preferred);
   PetscInt  found = preferred;
@@ -50,7 +50,8 @@ static PetscInt Least(PetscReal (*measure)(const IPSRDisjunction *, const PetscR
 }
 
 /* The values in the units asked for: the user's, the solver's, or those that the sizes of the columns imply */
-static const PetscReal *ValuesIn(SNES_IPSR *ipsr, const IPSRDisjunction *d, const IPSRScales *scales, const PetscReal columns[])
+static const PetscReal *ValuesIn(SNES_IPSR *ipsr, const IPSRDisjunction *d, const IPSRScales *scales,
+                                 const PetscReal columns[])
 {
   IPSRDisjunctions all = ipsr->disjunctions;
 
@@ -136,7 +137,8 @@ PetscErrorCode IPSRDisjunctionsNoteDeadEnd(SNES snes)
   for (IPSRDisjunction *d = all->list; d != all->list + all->n; d++) {
     const PetscReal *v = IPSRScaledValues(all, d, all->values);
 
-    d->jumped = (PetscBool)(d->nboundaries && Error(d, v, Least(Error, d, v, 0)) > 0.01 * ((SNES_IPSR *)snes->data)->scaled_fnorm);
+    d->jumped = (PetscBool)(d->nboundaries &&
+                            Error(d, v, Least(Error, d, v, 0)) > 0.01 * ((SNES_IPSR *)snes->data)->scaled_fnorm);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,7 +1,8 @@
 /* The values of the disjunctions: the user's callbacks, their derivatives, and their scales */
 #include "disjunction.h"
 
-static PetscErrorCode Call(SNES snes, SNESIPSRTermsFn *callback, PetscInt number, const PetscReal x[], PetscInt stride, PetscReal out[])
+static PetscErrorCode Call(SNES snes, SNESIPSRTermsFn *callback, PetscInt number, const PetscReal x[], PetscInt stride,
+                           PetscReal out[])
 {
   const IPSRDisjunction *d = &((SNES_IPSR *)snes->data)->disjunctions->list[number];
 
@@ -67,7 +68,8 @@ static PetscErrorCode Difference(SNES snes, PetscInt number, PetscReal x[], cons
     PetscCall(Call(snes, d->function, number, x, 1, all->v));
     x[c] = kept;
     for (PetscInt k = 0; k < IPSRCountValues(d); k++)
-      all->gradients[d->gradient + (size_t)k * d->ncols + c] = step != 0 ? (all->v[k] - all->values[d->value + k]) / step : 0;
+      all->gradients[d->gradient + (size_t)k * d->ncols + c] =
+          step != 0 ? (all->v[k] - all->values[d->value + k]) / step : 0;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -155,7 +157,8 @@ static void FindSides(IPSRDisjunctions all, const IPSRDisjunction *d, const Pets
 /* Gives each row one size under all terms, so that what they have in common cancels in their difference */
 static void ShareSizes(const IPSRDisjunction *d, PetscReal sizes[])
 {
-  for (PetscInt k = d->nrows; k < d->nterms * d->nrows; k++) sizes[k % d->nrows] = PetscMax(sizes[k % d->nrows], sizes[k]);
+  for (PetscInt k = d->nrows; k < d->nterms * d->nrows; k++)
+    sizes[k % d->nrows] = PetscMax(sizes[k % d->nrows], sizes[k]);
   for (PetscInt k = d->nrows; k < d->nterms * d->nrows; k++) sizes[k] = sizes[k % d->nrows];
 }
 

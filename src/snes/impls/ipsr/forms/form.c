@@ -12,14 +12,19 @@ PetscErrorCode IPSRClaimRow(SNES snes, PetscInt row, IPSRFault *fault)
 
   PetscFunctionBegin;
   if (i < 0 || i >= ipsr->n) {
-    PetscCall(IPSRFaultSet(fault, "row %" PetscInt_FMT " is not owned by the rank that declared it, whose rows are [%" PetscInt_FMT ", %" PetscInt_FMT ")", row, ipsr->offset, ipsr->offset + ipsr->n));
+    PetscCall(IPSRFaultSet(fault,
+                           "row %" PetscInt_FMT
+                           " is not owned by the rank that declared it, whose rows are [%" PetscInt_FMT
+                           ", %" PetscInt_FMT ")",
+                           row, ipsr->offset, ipsr->offset + ipsr->n));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(IPSRGetOptionalArray(snes->xl, &lower));
   PetscCall(IPSRGetOptionalArray(snes->xu, &upper));
   if (ipsr->newton.kind[i] == IPSR_ROW_REPLACED) objection = "is already in a disjunction or a sum of products";
   else if (lower && upper && (lower[i] > -IPSR_NO_BOUND || upper[i] < IPSR_NO_BOUND))
-    objection = "is already complementary to the bounds of its unknown. To confine an unknown without that, use SNESIPSRSetDomainLimits()";
+    objection = "is already complementary to the bounds of its unknown. To confine an unknown without that, use "
+                "SNESIPSRSetDomainLimits()";
   PetscCall(IPSRRestoreOptionalArray(snes->xl, &lower));
   PetscCall(IPSRRestoreOptionalArray(snes->xu, &upper));
   ipsr->newton.kind[i] = IPSR_ROW_REPLACED;

@@ -58,7 +58,7 @@ typedef struct {
 
   /* The Newton system: for the interior step, or for the guessed regime when IPSRIsInterior() says no */
   PetscErrorCode (*diagonal)(SNES, PetscReal diagonal[]);
-  PetscErrorCode (*rows)(SNES, PetscBool pattern_only, Mat matrix); /* adds the replaced rows */
+  PetscErrorCode (*rows)(SNES, PetscBool pattern_only, Mat matrix);          /* adds the replaced rows */
   PetscErrorCode (*reduce)(SNES, const PetscReal target[], PetscReal rhs[]); /* rhs arrives as -F */
   PetscErrorCode (*recover)(SNES, const PetscReal target[], Vec dx, PetscReal dw[]);
 

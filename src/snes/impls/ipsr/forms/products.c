@@ -52,7 +52,8 @@ static PetscErrorCode Reset_Products(SNES snes)
 
 .seealso: `SNESIPSR`, `SNESIPSRAddDisjunction()`
 @*/
-PetscErrorCode SNESIPSRSetProducts(SNES snes, PetscInt n, const PetscInt rows[], const PetscInt first[], const PetscInt second[])
+PetscErrorCode SNESIPSRSetProducts(SNES snes, PetscInt n, const PetscInt rows[], const PetscInt first[],
+                                   const PetscInt second[])
 {
   SNES_IPSR       *ipsr;
   IPSRUserProducts all;
@@ -100,7 +101,8 @@ static PetscErrorCode CheckDeclaration(SNES snes)
   PetscCall(VecGetSize(snes->vec_sol, &N));
   for (PetscInt k = 0; k < 2 * all->n; k++)
     if (all->factors[k] < 0 || all->factors[k] >= N)
-      PetscCall(IPSRFaultSet(&own, "unknown %" PetscInt_FMT " is out of the range [0, %" PetscInt_FMT ")", all->factors[k], N));
+      PetscCall(IPSRFaultSet(&own, "unknown %" PetscInt_FMT " is out of the range [0, %" PetscInt_FMT ")",
+                             all->factors[k], N));
   for (PetscInt k = 0; k < all->n; k = RowEnd(all, k)) PetscCall(IPSRClaimRow(snes, all->rows[k], &own));
   if (own.message[0]) PetscCall(IPSRFaultSet(&fault, "Inconsistent declaration of products: %s", own.message));
   PetscCall(IPSRFaultRaise(snes, &fault));
@@ -227,8 +229,9 @@ static PetscErrorCode Linearize_Products(SNES snes)
     for (PetscInt k = 2 * begin; k < 2 * end; k += 2) sum += x[k] * x[k + 1];
     if (PetscAbsReal(row - sum) <= PETSC_SQRT_MACHINE_EPSILON * sum + 1 / PETSC_MAX_REAL) continue;
     PetscCall(IPSRDescribe(snes, SNES_IPSR_ITEM_ROW, all->rows[begin], name));
-    PetscCall(IPSRFaultSet(&fault, "Inconsistent declaration of products: %s of the function is %g where its products sum to %g",
-                           name, (double)row, (double)sum));
+    PetscCall(IPSRFaultSet(
+        &fault, "Inconsistent declaration of products: %s of the function is %g where its products sum to %g", name,
+        (double)row, (double)sum));
   }
   PetscCall(VecRestoreArrayRead(snes->vec_func, &f));
   PetscCall(VecRestoreArrayRead(all->x, &x));
@@ -323,7 +326,8 @@ static PetscErrorCode Rows_Products(SNES snes, PetscBool pattern_only, Mat matri
 
     end = RowEnd(all, begin);
     for (PetscInt k = 2 * begin; k < 2 * end; k++)
-      PetscCall(MatSetValue(matrix, all->rows[begin], all->factors[k], pattern_only ? 0 : Coefficient(ipsr, k) / (total * all->sizes[k]), ADD_VALUES));
+      PetscCall(MatSetValue(matrix, all->rows[begin], all->factors[k],
+                            pattern_only ? 0 : Coefficient(ipsr, k) / (total * all->sizes[k]), ADD_VALUES));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -338,7 +342,8 @@ static PetscErrorCode Reduce_Products(SNES snes, const PetscReal target[], Petsc
     PetscReal *entry = &rhs[all->rows[begin] - ipsr->offset], total;
 
     end = RowEnd(all, begin);
-    if (IPSRIsInterior(ipsr)) *entry = IPSRRowReduced(&ipsr->G, row, ipsr->w, target[row], all->slack, all->base, &total);
+    if (IPSRIsInterior(ipsr))
+      *entry = IPSRRowReduced(&ipsr->G, row, ipsr->w, target[row], all->slack, all->base, &total);
     else {
       total  = SumCoefficients(ipsr, begin, end);
       *entry = 0;

@@ -25,7 +25,8 @@ static PetscErrorCode Declare_Signs(const IPSRDisjunction *d, IPSRProducts *G, s
 
 static void Start_Signs(const IPSRLocal *local, PetscReal mu, PetscReal w[])
 {
-  for (PetscInt k = 0; k < 2 * local->d->nrows; k++) w[local->d->slack + k] = PetscMax(local->v[k], Tune("SGMU", 1) * PetscSqrtReal(mu));
+  for (PetscInt k = 0; k < 2 * local->d->nrows; k++)
+    w[local->d->slack + k] = PetscMax(local->v[k], Tune("SGMU", 1) * PetscSqrtReal(mu));
 }
 
 static PetscReal Infeasibility_Signs(const IPSRLocal *local, const PetscReal w[])
@@ -36,7 +37,8 @@ static PetscReal Infeasibility_Signs(const IPSRLocal *local, const PetscReal w[]
   return sum;
 }
 
-static PetscErrorCode Eliminate_Signs(const IPSRLocal *local, const PetscReal w[], const PetscReal target[], PetscReal weights[], PetscReal rhs[])
+static PetscErrorCode Eliminate_Signs(const IPSRLocal *local, const PetscReal w[], const PetscReal target[],
+                                      PetscReal weights[], PetscReal rhs[])
 {
   const IPSRDisjunction *d = local->d;
 
@@ -48,12 +50,14 @@ static PetscErrorCode Eliminate_Signs(const IPSRLocal *local, const PetscReal w[
     rhs[j] = IPSRRowReduced(local->G, row, w, target ? target[row] : 0, d->slack, local->v, &total);
     for (PetscInt k = IPSRRowBegin(local->G, row); k < IPSRRowEnd(local->G, row); k++)
       for (PetscInt side = 0; side < 2; side++)
-        weights[j * 2 * d->nrows + IPSRFactor(local->G, k, side) - d->slack] += w[IPSRFactor(local->G, k, 1 - side)] / total;
+        weights[j * 2 * d->nrows + IPSRFactor(local->G, k, side) - d->slack] +=
+            w[IPSRFactor(local->G, k, 1 - side)] / total;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Recover_Signs(const IPSRLocal *local, const PetscReal w[], const PetscReal target[], const PetscReal dv[], PetscReal dw[])
+static PetscErrorCode Recover_Signs(const IPSRLocal *local, const PetscReal w[], const PetscReal target[],
+                                    const PetscReal dv[], PetscReal dw[])
 {
   const PetscInt first = local->d->slack;
 
@@ -67,4 +71,5 @@ static PetscInt Guess_Signs(const IPSRDisjunction *d, const PetscReal w[], const
   return IPSRSecondSideShrinks(d->slack, d->nrows, w, previous) ? 1 : 0;
 }
 
-const IPSRFormulation IPSRFormulationSigns = {Declare_Signs, Start_Signs, Infeasibility_Signs, Eliminate_Signs, Recover_Signs, Guess_Signs};
+const IPSRFormulation IPSRFormulationSigns = {Declare_Signs,   Start_Signs,   Infeasibility_Signs,
+                                              Eliminate_Signs, Recover_Signs, Guess_Signs};

@@ -8,7 +8,13 @@
 #include "disjunction.h"
 
 /* The slacks of a link. The complement of the weight is stored too, as it would be lost to rounding near 1. */
-enum { WEIGHT, BELOW, COMPLEMENT, ABOVE, NSLACKS };
+enum {
+  WEIGHT,
+  BELOW,
+  COMPLEMENT,
+  ABOVE,
+  NSLACKS
+};
 
 static inline PetscInt FirstSlack(const IPSRDisjunction *d, PetscInt link)
 {
@@ -40,8 +46,8 @@ static PetscReal Blend(const IPSRLocal *local, PetscInt row, const PetscReal w[]
 }
 
 /* The change of a link's weight is (drive + dg) / stiffness */
-static void Respond(const IPSRLocal *local, PetscInt link, const PetscReal w[], const PetscReal target[], PetscReal *drive,
-                    PetscReal *stiffness)
+static void Respond(const IPSRLocal *local, PetscInt link, const PetscReal w[], const PetscReal target[],
+                    PetscReal *drive, PetscReal *stiffness)
 {
   const PetscReal *s   = w + FirstSlack(local->d, link);
   const PetscInt   row = local->d->G_row + 2 * link;
@@ -90,7 +96,8 @@ static PetscReal Infeasibility_Switch(const IPSRLocal *local, const PetscReal w[
   return sum;
 }
 
-static PetscErrorCode Eliminate_Switch(const IPSRLocal *local, const PetscReal w[], const PetscReal target[], PetscReal weights[], PetscReal rhs[])
+static PetscErrorCode Eliminate_Switch(const IPSRLocal *local, const PetscReal w[], const PetscReal target[],
+                                       PetscReal weights[], PetscReal rhs[])
 {
   const IPSRDisjunction *d       = local->d;
   const PetscInt         nvalues = IPSRCountValues(d), width = IPSRLinkWidth(d);
@@ -106,14 +113,16 @@ static PetscErrorCode Eliminate_Switch(const IPSRLocal *local, const PetscReal w
     for (PetscInt j = 0; j < d->nrows; j++) {
       const PetscReal gain = (local->v[(link + 1) * d->nrows + j] - local->v[link * d->nrows + j]) / stiffness;
 
-      for (PetscInt l = 0; l < width; l++) weights[j * nvalues + IPSRLinkBoundary(d, link) + l] = gain / (PetscReal)width;
+      for (PetscInt l = 0; l < width; l++)
+        weights[j * nvalues + IPSRLinkBoundary(d, link) + l] = gain / (PetscReal)width;
       rhs[j] -= gain * drive;
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Recover_Switch(const IPSRLocal *local, const PetscReal w[], const PetscReal target[], const PetscReal dv[], PetscReal dw[])
+static PetscErrorCode Recover_Switch(const IPSRLocal *local, const PetscReal w[], const PetscReal target[],
+                                     const PetscReal dv[], PetscReal dw[])
 {
   const IPSRDisjunction *d = local->d;
   PetscReal              drive, stiffness;
@@ -141,4 +150,5 @@ static PetscInt Guess_Switch(const IPSRDisjunction *d, const PetscReal w[], cons
   return term;
 }
 
-const IPSRFormulation IPSRFormulationSwitch = {Declare_Switch, Start_Switch, Infeasibility_Switch, Eliminate_Switch, Recover_Switch, Guess_Switch};
+const IPSRFormulation IPSRFormulationSwitch = {Declare_Switch,   Start_Switch,   Infeasibility_Switch,
+                                               Eliminate_Switch, Recover_Switch, Guess_Switch};
