@@ -20,6 +20,9 @@ static const Case errors[] = {
     {"P A B 100 10 100", 10, "already a link \"P\""},
     {"[TANKS]\nA 0 1 0 2 5", 11, "already a node \"A\""},
     {"Q A B 100,5 10 100", 10, "decimal comma"},
+    {"Q A B 1\xC2\xA0"
+     "000 10 100",
+     10, "no-break space"},
     {"Q A B 100 0 100", 10, "diameter must be greater than zero"},
     {"Q A B -5 10 100", 10, "length must be greater than zero"},
     {"Q A B 100 10", 10, "roughness is missing"},

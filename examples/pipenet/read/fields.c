@@ -3,15 +3,15 @@
 
 static void Say(const Reader *reader, const char severity[], const char format[], va_list arguments)
 {
-  FILE *const stream = reader->request->messages;
-  char        message[1024];
+  char message[1024], line[32] = "";
 
   (void)vsnprintf(message, sizeof(message), format, arguments);
   for (char *s = message; *s; s++) {
     if ((unsigned char)*s < ' ') *s = '?'; /* the file's bytes must not steer the terminal */
   }
-  if (reader->line) (void)fprintf(stream, "%s:%ld: %s: %s\n", reader->request->path, reader->line, severity, message);
-  else (void)fprintf(stream, "%s: %s: %s\n", reader->request->path, severity, message);
+  if (reader->line) (void)snprintf(line, sizeof(line), ":%ld", reader->line);
+  (void)fprintf(reader->request->messages, "%s%s: %s: %s%s\n", reader->request->path, line, severity, message,
+                strstr(message, "\xC2\xA0") ? " (it holds a no-break space, which does not separate fields)" : "");
 }
 
 void ReaderFail(Reader *reader, const char format[], ...)

@@ -8,11 +8,6 @@
 
 #define Fault(text, ...) ((void)snprintf((text)->fault, sizeof((text)->fault), __VA_ARGS__))
 
-static void FaultNotText(Text *text)
-{
-  Fault(text, "this is not a text file; unpack it, or export the network from EPANET as an .inp file");
-}
-
 static void FaultTooLarge(Text *text)
 {
   Fault(text, "the file is larger than the limit of %zu GiB", TEXT_MAX_BYTES >> 30);
@@ -50,7 +45,7 @@ static PetscErrorCode ReadBytes(FILE *file, Text *text)
     PetscCall(PetscRealloc(capacity + SLACK, &text->bytes));
     text->size += fread(text->bytes + text->size, 1, capacity - text->size, file);
     if (ferror(file)) Fault(text, "cannot read it: %s", strerror(errno));
-    else if (LooksBinary(text)) FaultNotText(text);
+    else if (LooksBinary(text)) Fault(text, "this is not a text file; unpack it if it is compressed");
     else if (text->size > TEXT_MAX_BYTES) FaultTooLarge(text);
     capacity = expected >= capacity ? expected + 1 : PetscMin(2 * capacity, TEXT_MAX_BYTES + 1);
   }
@@ -168,7 +163,7 @@ static PetscErrorCode Decode(Text *text, const char encoding[])
   text->bytes[text->size] = '\0';
   nul                     = memchr(text->bytes, '\0', text->size);
   if (nul) {
-    FaultNotText(text);
+    Fault(text, "there is a zero byte here, so this is not a text file, or it is damaged");
     text->fault_line = LineAt(text->bytes, (size_t)(nul - text->bytes));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
