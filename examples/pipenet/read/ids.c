@@ -17,13 +17,15 @@ struct IdMap {
   PetscHMapId table;
 };
 
-/* FNV-1a. PETSc's own string hash multiplies by 31, under which numbered IDs collide in their thousands. */
+/* FNV-1a, since numbered IDs collide in their thousands under PETSc's own string hash. The last byte is merely added,
+   so that consecutive IDs share a line of the cache. */
 static Key MakeKey(const char id[])
 {
-  uint64_t hash = 0xCBF29CE484222325;
+  uint64_t    hash = 0xCBF29CE484222325;
+  const char *s    = id;
 
-  for (const char *s = id; *s; s++) hash = (hash ^ (unsigned char)*s) * 0x100000001B3;
-  return (Key){id, PetscHash_UInt64(hash)};
+  for (; s[0] && s[1]; s++) hash = (hash ^ (unsigned char)*s) * 0x100000001B3;
+  return (Key){id, PetscHash_UInt64(hash) + (unsigned char)*s};
 }
 
 PetscErrorCode IdMapCreate(PetscInt capacity, IdMap **map)
