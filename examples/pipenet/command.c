@@ -20,23 +20,24 @@ static PetscBool IsOption(const char argument[])
   return (PetscBool)(argument[0] == '-' && argument[1]);
 }
 
-PetscBool CommandAsksOnlyForHelp(int argc, char *const argv[])
-{
-  return (PetscBool)(argc == 2 && (!strcmp(argv[1], "-help") || !strcmp(argv[1], "--help") || !strcmp(argv[1], "-h")));
-}
-
-/* The first of the arguments that are neither an option nor an option's value, and their number */
-static const char *FindPath(int argc, char *const argv[], int *count)
+const char *CommandFindPath(int argc, char *const argv[])
 {
   const char *path = NULL;
 
-  *count = 0;
-  for (int i = argc - 1; i > 0; i--) {
+  for (int i = 1; i < argc; i++) {
     if (IsOption(argv[i]) || (i > 1 && IsOption(argv[i - 1]))) continue;
+    if (path) return NULL;
     path = argv[i];
-    ++*count;
   }
   return path;
+}
+
+PetscBool CommandAsksForHelp(int argc, char *const argv[])
+{
+  for (int i = 1; i < argc; i++) {
+    if (!strcmp(argv[i], "-help") || !strcmp(argv[i], "--help") || !strcmp(argv[i], "-h")) return PETSC_TRUE;
+  }
+  return PETSC_FALSE;
 }
 
 /* NULL if the option is not given */
@@ -94,16 +95,11 @@ static PetscBool CheckOutput(Command *command, int o)
 PetscErrorCode CommandRead(int argc, char *const argv[], Command *command, PetscBool *valid)
 {
   static const char *const options[NOUTPUTS] = {"-csv", "-svg", "-vtk"};
-  int                      npaths;
 
   PetscFunctionBeginUser;
-  command->path     = FindPath(argc, argv, &npaths);
+  command->path     = CommandFindPath(argc, argv);
   command->duration = NONE;
-  *valid            = (PetscBool)(npaths == 1);
-  if (!*valid) {
-    Tell("error", "name one input file, before the options; -help explains them");
-    (void)fputs(SYNOPSIS, stderr);
-  }
+  *valid            = PETSC_TRUE;
   PetscCall(GetText("-encoding", &command->encoding, valid));
   PetscCall(GetTime("-duration", &command->duration, valid));
   PetscCall(GetTime("-picture_time", &command->picture_time, valid));

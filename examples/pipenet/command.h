@@ -24,8 +24,9 @@ typedef struct {
 
 extern const char CommandHelp[];
 
-/* Needs no PETSc, whose own help runs to hundreds of lines */
-PetscBool CommandAsksOnlyForHelp(int argc, char *const argv[]);
+/* These two need no PETSc. The path is the one argument that is neither an option nor an option's value, or NULL. */
+const char *CommandFindPath(int argc, char *const argv[]);
+PetscBool   CommandAsksForHelp(int argc, char *const argv[]);
 
 /* These tell the user what is wrong, if anything is */
 PetscErrorCode CommandRead(int argc, char *const argv[], Command *command, PetscBool *valid);

@@ -193,13 +193,30 @@ static PetscErrorCode Execute(int argc, char *const argv[], Verdict *verdict)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* PETSc stays out of this: its own help runs to hundreds of lines, and given `-log_view city.inp` it would write its
+   log over the network */
+static Verdict ExplainUsage(int argc, char **argv)
+{
+  const PetscBool asked = CommandAsksForHelp(argc, argv);
+  int             rank  = 0;
+
+  (void)MPI_Init(&argc, &argv);
+  (void)MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+  if (rank == 0 && !asked) Tell("error", "name one input file, before the options; -help explains them");
+  if (rank == 0) (void)fputs(asked ? CommandHelp : SYNOPSIS, asked ? stdout : stderr);
+  (void)MPI_Finalize();
+  return asked ? VERDICT_DONE : VERDICT_BAD_INPUT;
+}
+
 int main(int argc, char **argv)
 {
   Verdict verdict = VERDICT_DONE;
 
-  if (CommandAsksOnlyForHelp(argc, argv)) return fputs(CommandHelp, stdout) == EOF;
+  if (!CommandFindPath(argc, argv)) return ExplainUsage(argc, argv);
   PetscCall(PetscInitialize(&argc, &argv, NULL, CommandHelp));
-  (void)signal(SIGXFSZ, SIG_IGN); /* a limit on the size of files is then an error like a full disk */
+  /* A limit on the size of files, or a reader that has gone, is then an error in writing like a full disk */
+  (void)signal(SIGXFSZ, SIG_IGN);
+  (void)signal(SIGPIPE, SIG_IGN);
   PetscCall(SNESIPSRRegister());
   PetscCall(Execute(argc, argv, &verdict));
   PetscCall(PetscFinalize());

@@ -72,6 +72,7 @@ def test_help(run):
     ("args", "message"),
     [
         ([], "name one input file"),
+        (["-log_view", "net.inp"], "name one input file"),
         (["absent.inp"], "absent.inp: error: cannot open"),
         (["net.inp", "-csv"], "-csv needs a value"),
         (["net.inp", "-duration", "-5"], "-duration takes seconds"),

@@ -1,8 +1,8 @@
 #include "../report.h"
 
-#define MAX_WARNINGS     5 /* of one kind */
-#define MAX_NAMED        4 /* junctions in one warning */
-#define NEGATIVE_WARNING 7 /* a kind of our own, above every WarningKind */
+#define MAX_WARNINGS     10 /* of one kind */
+#define MAX_NAMED        4  /* junctions in one warning */
+#define NEGATIVE_WARNING 7  /* a kind of our own, above every WarningKind */
 
 PetscErrorCode ReportSetUp(Report *report, const Network *network)
 {
@@ -128,6 +128,7 @@ PetscErrorCode ReportStep(Report *report, Hydraulics hydraulics, const Snapshot 
 {
   PetscFunctionBeginUser;
   report->nsteps++;
+  if (report->time) PetscCall(ReportProgress(NULL, 0, 0, report)); /* a step may need no iteration */
   CheckPressures(report, snapshot);
   PetscCall(HydraulicsWarn(hydraulics, snapshot->solution, WarnOnce, report));
   PetscFunctionReturn(PETSC_SUCCESS);
