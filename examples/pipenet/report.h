@@ -20,7 +20,7 @@ typedef struct {
 /* `started` is set beforehand */
 PetscErrorCode ReportSetUp(Report *report, const Network *network);
 PetscErrorCode ReportReset(Report *report);
-PetscErrorCode ReportProgress(SNES snes, PetscInt iteration, PetscReal norm, void *report); /* a SNES monitor */
+PetscErrorCode ReportProgress(SNES snes, PetscInt iteration, PetscReal norm, void *ctx); /* a SNES monitor */
 void           ReportSolve(Report *report, const Outcome *outcome);
 PetscErrorCode ReportStep(Report *report, Hydraulics hydraulics, const Snapshot *snapshot);
 PetscErrorCode ReportSummary(const Report *report, const Solution *last, FILE *stream);
