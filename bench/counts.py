@@ -54,7 +54,7 @@ def estimate(runs: dict[int, Run], level: int) -> str:
     work = one.events["SNESSolve"].seconds / sum(one.iterations) * share / unknowns
     reductions = many.events["SNESSolve"].reductions * deeper
     messages = many.events["SNESSolve"].messages * deeper * 2  # an inner rank has up to twice the neighbours
-    slope = (max(runs[2].megabytes) - max(many.megabytes)) / (unknowns / 2 - unknowns / RANKS[-1])
+    slope = (min(runs[2].megabytes) - min(many.megabytes)) / (unknowns / 2 - unknowns / RANKS[-1])
     memory = max(many.megabytes) + slope * (share - unknowns / RANKS[-1])
     return (
         f"**An estimate, not a measurement:** ex9 with {TARGET_UNKNOWNS:,} unknowns on {TARGET_RANKS:,} ranks has "

@@ -1,15 +1,14 @@
 """ipsr-pipenet against EPANET, on generated grids and on public networks."""
 
-import csv
 import functools
-import gzip
 import json
 import math
 import sys
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+import compare
 import harness
 from measure import WORK, Failed, execute, fastest, measure
 from report import Curves, Section, goal, number, table
@@ -24,7 +23,6 @@ class Network:
     path: Path
     answer: Path
     tolerance: float = 0.01  # on a head, in the file's unit of length
-    loose: Collection[str] = ()  # junctions whose head the equations do not determine
 
 
 @dataclass
@@ -55,22 +53,18 @@ def make_grid(pipes: int) -> Network:
     return network
 
 
-def read_heads(path: Path) -> dict[tuple[float, str], float]:
-    with gzip.open(path, "rt") if path.suffix == ".gz" else path.open() as file:
-        return {(float(r[0]), r[2]): float(r[4] or "nan") for r in csv.reader(file) if r[3] == "head"}
-
-
 def head_error(result: Path, network: Network) -> float:
-    """The largest error in a head. Raises Failed if one is missing or wrong."""
-    heads, largest = read_heads(result), 0.0
+    """The largest error in a head that the equations determine. Raises Failed if one is missing or wrong."""
+    answer, loose = compare.read(network.answer), compare.loose_heads(network.answer)
+    values, largest = compare.read(result, {time for time, *_ in answer}), 0.0
     result.unlink()
-    for (time, node), expected in read_heads(network.answer).items():
-        error = abs(heads.get((time, node), math.nan) - expected)
-        if node in network.loose:
-            continue
-        if not error <= network.tolerance:
-            raise Failed(f"the head of {node} at {time:.0f} s is wrong by {error:.2g}")
-        largest = max(largest, error)
+    for key, expected in answer.items():
+        time, _, node, quantity = key
+        if quantity == "head" and node not in loose:
+            error = abs(float(values.get(key) or "nan") - float(expected))
+            if not error <= network.tolerance:
+                raise Failed(f"the head of {node} at {time} s is wrong by {error:.2g}")
+            largest = max(largest, error)
     return largest
 
 
@@ -144,9 +138,7 @@ def periods(small: bool) -> Section:
     folder = harness.SHARED / "networks"
     rows, headlines = [], []
     for name in ("Net3",) if small else ("Net6", "Vitens_benchmark"):
-        with (folder / "reference" / "loose_heads.csv").open() as file:
-            loose = {row["id"] for row in csv.DictReader(file) if row["network"] == name}
-        network = Network(folder / f"{name}.inp", folder / "reference" / f"{name}.csv.gz", 0.05, loose)
+        network = Network(folder / f"{name}.inp", folder / "reference" / f"{name}.csv.gz", tolerance=0.05)
         ours, epanet = run_ours(network), run_epanet(network)
         rows += [(name, "ipsr-pipenet", *ours.cells()), (name, "EPANET", *epanet.cells())]
         ratio = ours.seconds / epanet.seconds

@@ -51,9 +51,13 @@ def plot(section: Section, path: Path) -> None:
     figure.savefig(path, dpi=100)
 
 
+def summary(sections: dict[str, Section]) -> str:
+    return table(("Work", "Result", "Goal"), (line for section in sections.values() for line in section.headlines))
+
+
 def render(sections: dict[str, Section], folder: Path) -> str:
     """The Markdown for a page in the folder, whose plots are written too."""
-    parts = [table(("Work", "Result", "Goal"), (line for s in sections.values() for line in s.headlines))]
+    parts = [summary(sections)]
     for name, section in sections.items():
         parts += [f"### {section.title}", section.text]
         if section.curves:

@@ -73,9 +73,8 @@ def main() -> bool:
     # Rows that were not asked for keep their last results; no figure compares across rows
     files = {name: folder / f"{name}.json" for name in ROWS}
     sections = {name: report.Section(**json.loads(file.read_text())) for name, file in files.items() if file.exists()}
-    results = report.render(sections, folder)
-    (folder / "results.md").write_text(results)
-    print(f"\n{results}\nWritten to {folder / 'results.md'}")
+    (folder / "results.md").write_text(report.render(sections, folder))
+    print(f"\n{report.summary(sections)}\n\nThe tables and plots are in {folder / 'results.md'}")
     if options.publish:
         if missing := [name for name in ROWS if name not in sections]:
             sys.exit(f"Not published: there are no results for {', '.join(missing)}")

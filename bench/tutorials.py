@@ -102,8 +102,8 @@ def heat(problem: Problem, level: int, method: str, candidates: list[str], limit
 def race(problem: Problem, finest: int) -> tuple[dict[str, Result], str, Curves]:
     """All methods on four grids. Returns their results on the finest, a table and curves.
 
-    Every linear solver is tried on the first two grids, the near-best on the third, and the best on the finest. A peer
-    is stopped when it has taken MARGIN times as long as the other one, and ten seconds more.
+    Every linear solver is tried on the first two grids, the near-best on the third, and the best on the finest.
+    vinewtonssls is stopped once it is clearly slower than vinewtonrsls.
     """
     harness.require("tutorials")
     candidates = {method: linear_solvers(method) for method in ("ipsr", "vinewtonrsls", "vinewtonssls")}
@@ -111,12 +111,11 @@ def race(problem: Problem, finest: int) -> tuple[dict[str, Result], str, Curves]
     rows: list[tuple[object, ...]] = []
     best: dict[str, Result] = {}
     for level in range(finest - 3, finest + 1):
-        order = sorted(candidates, key=lambda m: (m != "ipsr", best[m].seconds if m in best else np.inf))
         side, best = problem.side(level), {}
-        for method in order:
-            peers = [result.seconds for name, result in best.items() if name != "ipsr"]
+        for method in candidates:
+            limit = MARGIN * best["vinewtonrsls"].seconds + 10 if "vinewtonrsls" in best else None
             try:
-                results = heat(problem, level, method, candidates[method], MARGIN * peers[0] + 10 if peers else 3600)
+                results = heat(problem, level, method, candidates[method], limit)
             except Failed as reason:
                 rows.append((f"{side}²", method, reason, "", "", "", ""))
                 candidates[method] = candidates[method][:1] if str(reason).startswith("stopped") else []
