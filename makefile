@@ -25,6 +25,8 @@ include conf/develop.mk
 
 demo: $(LIBRARY) $(BUILD)/examples/pipeline $(BUILD)/bin/ipsr-pipenet
 	$(LAUNCH) -n 2 $(BUILD)/examples/pipeline
+	$(LAUNCH) -n 2 $(BUILD)/bin/ipsr-pipenet examples/pipenet/networks/town.inp -csv $(BUILD)/town.csv \
+	  -svg $(BUILD)/town.svg -picture_time 19:00
 
 pipes ?= 100000
 demo-grid: $(BUILD)/bin/ipsr-pipenet

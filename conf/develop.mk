@@ -20,8 +20,8 @@ test: tests venv
 bench: $(LIBRARY) $(PROGRAMS) $(TUTORIALS) $(BUILD)/tests/yield.so
 	@conf/make-venv '$(PYTHON)' '$(VENV)' bench/requirements.txt
 	@test -x /usr/bin/time || conf/install-packages time
-	@$(MPI_ENV) IPSR_BUILD=$(BUILD) PYTHONPATH=tests $(VENV)/bin/python -u bench/run.py $(rows) \
-	  $(if $(filter 1,$(small)),--small) $(if $(filter 1,$(publish)),--publish)
+	@$(MPI_ENV) IPSR_BUILD=$(BUILD) PYTHONPATH=tests:examples/pipenet $(VENV)/bin/python -u bench/run.py \
+	  $(rows) $(if $(filter 1,$(small)),--small) $(if $(filter 1,$(publish)),--publish)
 
 petsc-mpich:
 	@conf/build-petsc-mpich '$(MPICH_PETSC_DIR)' $(MPICH_PETSC_VERSION) $(MPICH_SLEPC_VERSION)

@@ -9,7 +9,7 @@ find_petsc = $(if $(PETSC_DIR),$(call find_pc,petsc,$(PETSC_DIR)/$(PETSC_ARCH)),
 install_packages = $(shell conf/install-packages $1 >&2)$(if $(filter-out 0,$(.SHELLSTATUS)),$(error Set-up failed))
 
 # Only the goals that promise to work on a fresh machine install anything, and never under make -n
-SETUP := $(if $(findstring n,$(filter-out -%,$(firstword $(MAKEFLAGS)))),,$(filter setup demo test bench lint,$(GOALS)))
+SETUP := $(if $(findstring n,$(filter-out -%,$(firstword $(MAKEFLAGS)))),,$(filter setup demo demo-grid test bench lint,$(GOALS)))
 ifneq ($(SETUP),)
   ifeq ($(shell command -v pkg-config),)
     $(call install_packages,pkg-config)
@@ -69,7 +69,7 @@ endif
 NOTABLE_PACKAGES := MUMPS SUPERLU_DIST SUITESPARSE HYPRE PTSCOTCH PARMETIS
 
 # What only some tests need. If it cannot be installed they are skipped.
-ifneq ($(and $(filter-out demo,$(SETUP)),$(wildcard /etc/debian_version)),)
+ifneq ($(and $(filter-out demo%,$(SETUP)),$(wildcard /etc/debian_version)),)
   $(shell conf/install-packages $(if $(filter undefined,$(origin ASL_INCLUDE)),libamplsolver-dev) \
     $(if $(filter /usr/lib/petscdir/%,$(PETSC_PREFIX)),libpetsc$(basename $(PETSC_VERSION))-dev-examples) >&2)
 endif
