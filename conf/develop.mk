@@ -44,10 +44,13 @@ lint-python: venv
 	@$(VENV)/bin/ruff check --quiet
 	@$(VENV)/bin/mypy --no-error-summary $(PYTHON_FILES)
 
+# At its default depth the analyzer takes five times as long
+TIDY_FLAGS = -std=gnu11 $(WARNINGS) -fno-caret-diagnostics \
+  -Xclang -analyzer-config -Xclang max-nodes=20000 $(call system_includes,$(filter -I%,$(shell $(CC) -show)))
+
 # A stamp follows the file's object, which knows its headers: only what changed is checked again
 lint-c: $(patsubst %.c,$(BUILD)/tidy/%.ok,$(SOURCES) tests/yield.c examples/hosts/cmake/app.c)
 .PRECIOUS: $(BUILD)/obj/%.o
 $(BUILD)/tidy/%.ok: %.c $(BUILD)/obj/%.o .clang-tidy
-	$(call say,TIDY)clang-tidy --quiet $< -- -std=gnu11 -fno-caret-diagnostics $(WARNINGS) $(call cppflags,$<) \
-	  $(call system_includes,$(filter -I%,$(shell $(CC) -show)))
+	$(call say,TIDY)clang-tidy --quiet $< -- $(TIDY_FLAGS) $(call cppflags,$<)
 	@mkdir -p $(@D) && touch $@

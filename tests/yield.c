@@ -1,6 +1,5 @@
 /* Preloaded into parallel tests under MPICH. Debian's MPICH waits by polling UCX without ever yielding, so with more
    ranks than cores every message costs a time slice and the tests run ten times slower. */
-#define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier) */
 #include <dlfcn.h>
 #include <sched.h>
 
