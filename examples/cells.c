@@ -4,6 +4,8 @@ static const char help[] =
     "liquid, two phases or vapour. Exits with 1 unless every cell obeys its regime.\n"
     "  -cells 1000  the least number of cells\n\n";
 
+// TEST ranks=1,3
+
 #include <petscdmda.h>
 #include "report.h"
 

@@ -4,6 +4,9 @@ static const char help[] = "A linear programme, min c'x with A x = b and x >= 0,
                            "demand, and exits with 1 unless the cost is the known optimum.\n"
                            "  -periods 24  length of the plan\n\n";
 
+// TEST ranks=1,2,3
+// TEST ranks=2 args: -periods 500
+
 #include <petscdmda.h>
 #include "report.h"
 

@@ -3,6 +3,10 @@ static const char help[] = "A loaded membrane above a floor, on the square (-1, 
                            "The exact solution is max(x^2 + y^2 - a^2, 0)^2, which touches the floor on a disc.\n"
                            "Exits with 1 unless the error is of second order. Try -da_refine 5 -pc_type mg.\n\n";
 
+// TEST ranks=1,3
+// TEST ranks=2 args: -da_refine 2 -pc_type mg
+// TEST ranks=2 args: -snes_grid_sequence 1
+
 #include <petscdmda.h>
 #include "report.h"
 

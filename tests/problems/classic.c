@@ -7,6 +7,13 @@ static const char help[] = "Runs classic complementarity problems with any -snes
                            "  failed     diverged, or stopped with an error\n"
                            "  refused    diverged on a problem that has no solution\n\n";
 
+// TEST args: -set core -max_unsolved 1
+// TEST ranks=3 args: -problem scarf -max_unsolved 0
+// TEST ranks=2 args: -problem torsion -start 2 -max_unsolved 0
+// TEST requires=shared args: -set lcp -lcp_directory ${SHARED}/mcp/lcp -max_unsolved 0
+// TEST args: -set extra -max_unsolved 3
+// TEST args: -problem watson -max_unsolved 0
+
 #include "check.h"
 #include "mcp/extra.h"
 #include "mcp/lcp.h"
