@@ -20,6 +20,7 @@ include conf/petsc.mk
 include conf/build.mk
 include conf/install.mk
 include conf/develop.mk
+include conf/tables.mk
 
 .PHONY: demo demo-grid help info clean
 
@@ -60,6 +61,7 @@ Targets
   make setup         install Debian's PETSc if none is found (demo and test do this themselves)
   make install       install under prefix, staged in DESTDIR; make uninstall undoes it
   make dist          write a source archive of the last commit
+  make table1        print the paper's Table 1 beside ours; also make sweep, make million, make classic
   make info          show what was found
   make format        format the C and Python sources; make lint checks them
   make clean         remove the build products

@@ -78,7 +78,9 @@ def hot_enthalpy(t: float, condensed: Sequence[float]) -> float:
 
 def heatex(p: Values, x: Values) -> Errors:
     x = {"Tc0": 540, "Th3": 600, "eta0": 0, "eta3": 1, **x}
-    tc, th, hc, hh, dq, phi, eta = ([x[f"{v}{i}"] for i in range(4)] for v in ("Tc", "Th", "Hc", "Hh", "dQ", "phi", "eta"))
+    tc, th, hc, hh, dq, phi, eta = (
+        [x[f"{v}{i}"] for i in range(4)] for v in ("Tc", "Th", "Hc", "Hh", "dQ", "phi", "eta")
+    )
     s = [1 - sum(x[f"x{i}_{c}"] for c in HOT) for i in range(4)]
     for i in range(4):
         for c, (name, z, critical_t, critical_p, _, _) in HOT.items():

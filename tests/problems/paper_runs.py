@@ -89,6 +89,9 @@ def reference(problem: str) -> list[tuple[Values, list[Values]]]:
                 solution = table.setdefault(row["setting"], {}).setdefault(row["solution"], {})
                 solution[row["variable"]] = float(row["value"])
     return [
-        ({name: float(value) for name, value in (pair.split("=") for pair in text.split(";") if pair)}, [*found.values()])
+        (
+            {name: float(value) for name, value in (pair.split("=") for pair in text.split(";") if pair)},
+            [*found.values()],
+        )
         for text, found in table.items()
     ]

@@ -11,10 +11,12 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
+from markdown_table import markdown
 from paper_models import MODELS, VALVES, Values
 from paper_runs import Launcher, Run, launcher, reference, solve
 from paper_solvable import massbal_ranges, solvable
 
+COUNT, BRACKETS = 200, 6
 OFFSETS = [sign * 10.0**-digits for digits in range(1, 6) for sign in (-1, 1)]
 # Each vanishes in one regime and not in its neighbour
 INDICATORS = {
@@ -92,7 +94,12 @@ class Outcome:
 
 
 def sweep(
-    launch: Launcher, problem: str, count: int, brackets: int, seed: int = 0, options: Sequence[str] = ()
+    launch: Launcher,
+    problem: str,
+    count: int = COUNT,
+    brackets: int = BRACKETS,
+    seed: int = 0,
+    options: Sequence[str] = (),
 ) -> Outcome:
     rng = random.Random(seed)
     settings = [{name: round(value, 4) for name, value in random_setting(problem, rng).items()} for _ in range(count)]
@@ -106,28 +113,31 @@ def sweep(
     return outcome
 
 
+HEADER = ["Problem", "Solved", "Missed", "Share", "False claims", "No solution", "Median iterations", "Mean", "Most"]
+
+
+def summary(problem: str, o: Outcome) -> list[object]:
+    iterations = [run.iterations for run in o.solved] or [0]
+    counts = [len(o.solved), len(o.missed), f"{o.share:.1%}", len(o.false), len(o.refused)]
+    return [problem, *counts, statistics.median_low(iterations), f"{statistics.mean(iterations):.1f}", max(iterations)]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False, add_help=False)
     parser.add_argument("--help", action="help")
     parser.add_argument("--build", type=Path, default=Path("build"))
     parser.add_argument("--problems", default=",".join(MODELS))
-    parser.add_argument("--count", type=int, default=200, help="random settings of each problem")
-    parser.add_argument("--brackets", type=int, default=6, help="regime boundaries to approach in 16 bisections each")
+    parser.add_argument("--count", type=int, default=COUNT, help="random settings of each problem")
+    parser.add_argument("--brackets", type=int, default=BRACKETS, help="regime boundaries to approach by bisection")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--show", type=int, default=0, help="list so many failures and slow runs of each problem")
     args, options = parser.parse_known_args()
-    print("| Problem | Solved | Missed | Share | False claims | No solution | Median iterations | Mean | Most |")
-    print("| --- |" + " ---: |" * 8)
-    notable = []
+    rows, notable = [], []
     for problem in args.problems.split(","):
         o = sweep(launcher(args.build), problem, args.count, args.brackets, args.seed, options)
-        iterations = [run.iterations for run in o.solved] or [0]
-        cells = [len(o.solved), len(o.missed), f"{o.share:.1%}", len(o.false), len(o.refused)]
-        cells += [statistics.median_low(iterations), f"{statistics.mean(iterations):.1f}", max(iterations)]
-        print(f"| {problem} | {' | '.join(map(str, cells))} |", flush=True)
+        rows.append(summary(problem, o))
         notable += (o.false + o.missed + sorted(o.solved, key=lambda run: -run.iterations))[: args.show]
-    for run in notable:
-        print(run)
+    print(markdown(HEADER, rows), *notable, sep="\n")
 
 
 if __name__ == "__main__":
