@@ -38,6 +38,16 @@ typedef PetscOptionItems IPSROptionItems;
   #define IPSRDomainErrorFlag(snes) ((snes)->functiondomainerror)
 #endif
 
+/* Before 3.19 GAMG kept the first matrix's eigenvalue estimates, which the barrier soon makes wrong */
+static inline PetscErrorCode IPSRRenewEigenvalueEstimates(PC pc)
+{
+  PetscFunctionBegin;
+#if PETSC_VERSION_LT(3, 19, 0)
+  PetscCall(PCGAMGSetUseSAEstEig(pc, PETSC_FALSE));
+#endif
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Restarts need more iterations than PETSc's defaults allow; limits that the user has set are kept */
 static inline PetscErrorCode IPSRSetDefaultLimits(SNES snes, PetscInt iterations, PetscInt evaluations)
 {

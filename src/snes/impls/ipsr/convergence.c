@@ -3,7 +3,7 @@
 #include "ipsrimpl.h"
 
 #define TOLERANCE      PetscMax(1e-8, 100 * PETSC_MACHINE_EPSILON) /* PETSc's default rtol */
-#define ROUNDING       (100 * PETSC_MACHINE_EPSILON)
+#define LEAST_SIZE 1e-2 /* of an unknown that is near zero, relative to its scale */
 #define DEFAULT_DIVTOL 1e4
 
 typedef PetscErrorCode ConvergenceTest(SNES, PetscInt, PetscReal, PetscReal, PetscReal, SNESConvergedReason *, void *);
@@ -26,7 +26,7 @@ static PetscErrorCode IsStockTest(ConvergenceTest *test, PetscBool *stock)
 }
 
 /* The sizes of the unknowns, no less than a fraction of their scales, and of the terms in each row */
-static PetscErrorCode MeasureSizes(SNES snes, PetscReal floor, const IPSRScales *sizes)
+static PetscErrorCode MeasureSizes(SNES snes, const IPSRScales *sizes)
 {
   SNES_IPSR         *ipsr = (SNES_IPSR *)snes->data;
   const PetscScalar *x, *scale;
@@ -36,7 +36,7 @@ static PetscErrorCode MeasureSizes(SNES snes, PetscReal floor, const IPSRScales 
   PetscCall(VecGetArrayRead(snes->vec_sol, &x));
   PetscCall(VecGetArrayRead(ipsr->scales.unknowns, &scale));
   PetscCall(VecGetArrayWrite(sizes->unknowns, &size));
-  for (PetscInt i = 0; i < ipsr->n; i++) size[i] = PetscMax(PetscAbsReal(x[i]), floor * scale[i]);
+  for (PetscInt i = 0; i < ipsr->n; i++) size[i] = PetscMax(PetscAbsReal(x[i]), LEAST_SIZE * scale[i]);
   PetscCall(VecRestoreArrayWrite(sizes->unknowns, &size));
   PetscCall(VecRestoreArrayRead(ipsr->scales.unknowns, &scale));
   PetscCall(VecRestoreArrayRead(snes->vec_sol, &x));
@@ -44,28 +44,36 @@ static PetscErrorCode MeasureSizes(SNES snes, PetscReal floor, const IPSRScales 
 
   PetscCall(VecGetArrayRead(ipsr->scales.rows, &scale));
   PetscCall(VecGetArray(sizes->rows, &size));
-  for (PetscInt i = 0; i < ipsr->n; i++) size[i] = IPSRSizeNearRoot(size[i], floor * scale[i]);
+  for (PetscInt i = 0; i < ipsr->n; i++) size[i] = IPSRSizeNearRoot(size[i], LEAST_SIZE * scale[i]);
   PetscCall(VecRestoreArray(sizes->rows, &size));
   PetscCall(VecRestoreArrayRead(ipsr->scales.rows, &scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Every row must be small beside its own terms. At tight tolerances it must also be small outright, unless rounding
-   forbids that or the residual has stopped falling. */
+/* Whether steps that move nothing and change no regime have ceased to lower the residual: all that is left is noise */
+static PetscBool Stagnant(SNES snes)
+{
+  const SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+
+  return (PetscBool)(ipsr->step.norm <= TOLERANCE * snes->xnorm && ipsr->fnorm > 0.5 * ipsr->previous_fnorm && !ipsr->strategy.changes);
+}
+
+/* Every row must be small beside its own terms, and far smaller if only the step says so. At tight tolerances it must
+   also be small outright, unless rounding forbids that. */
 static PetscErrorCode Confirm(SNES snes, SNESConvergedReason reason, PetscBool *confirmed)
 {
-  SNES_IPSR       *ipsr     = (SNES_IPSR *)snes->data;
-  const IPSRScales sizes    = {ipsr->spare.dx, ipsr->newton.rhs}; /* free between iterations */
-  const PetscBool  by_step  = (PetscBool)(reason == SNES_CONVERGED_SNORM_RELATIVE);
-  const PetscReal  relative = PetscMax(by_step ? snes->stol : snes->rtol, TOLERANCE);
-  const PetscBool  stagnant =
-      (PetscBool)(ipsr->step.norm <= TOLERANCE * snes->xnorm && ipsr->fnorm > 0.5 * ipsr->previous_fnorm);
-  const PetscReal    outright = relative > TOLERANCE || stagnant ? PETSC_INFINITY : 10 * TOLERANCE;
+  SNES_IPSR         *ipsr      = (SNES_IPSR *)snes->data;
+  const IPSRScales   sizes     = {ipsr->spare.dx, ipsr->newton.rhs}; /* free between iterations */
+  const PetscBool    by_step   = (PetscBool)(reason == SNES_CONVERGED_SNORM_RELATIVE);
+  const PetscReal    tolerance = PetscMax(by_step ? snes->stol : snes->rtol, TOLERANCE);
+  const PetscBool    lenient   = (PetscBool)(tolerance > TOLERANCE || Stagnant(snes));
+  const PetscReal    relative  = by_step && !lenient ? 1e-3 * tolerance : tolerance;
+  const PetscReal    outright  = lenient ? PETSC_INFINITY : 10 * TOLERANCE;
   const PetscScalar *scaled, *plain;
   PetscBool          refuted = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(MeasureSizes(snes, by_step ? Tune("SFL", 1e-4) : 1, &sizes));
+  PetscCall(MeasureSizes(snes, &sizes));
   PetscCall(IPSRResidual(snes, snes->vec_sol, snes->vec_func, &sizes, ipsr->work[0]));
   PetscCall(IPSRResidual(snes, snes->vec_sol, snes->vec_func, NULL, ipsr->work[1]));
   PetscCall(VecGetArrayRead(ipsr->work[0], &scaled));

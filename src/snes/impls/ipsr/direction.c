@@ -32,7 +32,7 @@ static PetscBool NeedsPredictor(const SNES_IPSR *ipsr)
 /* Where F is nonlinear the products can run ahead of it to zero, and the iterates would jam at the boundary */
 static PetscReal LeastSigma(const SNES_IPSR *ipsr)
 {
-  const PetscReal least = Tune("SFLOOR", 0.01) * PetscSqrtReal(ipsr->potential.infeasibility / ipsr->n2) / IPSRMu(ipsr);
+  const PetscReal least = (Tune("SFLOOR", 0.0) * PetscSqrtReal(ipsr->potential.infeasibility * ipsr->n2) + Tune("SQ", 0.3) * ipsr->potential.infeasibility) / ipsr->potential.gap;
 
   return ipsr->strategy.attempt->cautious ? PetscMax(least, 0.2) : least;
 }
@@ -56,7 +56,7 @@ PetscErrorCode IPSRChooseSigma(SNES snes)
     PetscCall(IPSRReduce(snes, MPIU_SUM, 1, &gap));
     sigma = PetscPowRealInt(PetscMax(gap, 0) / ipsr->potential.gap, 3); /* (32) */
   }
-  ipsr->step.sigma = PetscMin(PetscMax(sigma, LeastSigma(ipsr)), ipsr->options.sigma_max);
+  ipsr->step.sigma = PetscMin(PetscMax(sigma, LeastSigma(ipsr)), Tune("SMAX", ipsr->options.sigma_max));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -120,7 +120,7 @@ static PetscInt MostCorrectors(const SNES_IPSR *ipsr)
 {
   if (ipsr->n2 == 0) return 0;
   if (ipsr->options.gondzio != PETSC_DECIDE) return ipsr->options.gondzio;
-  return ipsr->newton.iterations <= 1 ? 3 : (PetscInt)Tune("GITER", 0);
+  return ipsr->newton.direct ? (PetscInt)Tune("GOND", 3) : (PetscInt)Tune("GITER", 0);
 }
 
 /* Gondzio's centrality correctors (48), for as long as they lengthen the step */

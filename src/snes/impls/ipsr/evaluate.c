@@ -79,7 +79,7 @@ PetscErrorCode IPSRPotentialAt(SNES snes, Vec f, const PetscReal w[], IPSRPotent
   IPSRCallForms(ipsr, infeasibility, snes, w, rows, &rest);
   PetscCall(VecRestoreArray(ipsr->work[0], &rows));
   PetscCall(LocalSquares(ipsr, ipsr->work[0], &sums[0]));
-  sums[0] += rest;
+  sums[0] = ipsr->weight * (sums[0] + rest);
   IPSRProductsSum(&ipsr->G, ipsr->options.barrier, w, &sums[1], &sums[2]);
   PetscCall(IPSRReduce(snes, MPIU_SUM, 3, sums));
   potential->infeasibility = sums[0];
@@ -126,5 +126,22 @@ PetscErrorCode IPSRLinearize(SNES snes)
   PetscCall(IPSRAnyRank(snes, &undefined));
   if (undefined) ipsr->step.failure = SNES_DIVERGED_JACOBIAN_DOMAIN;
   else ipsr->linearized = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MultiplyWork(SNES snes)
+{
+  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+
+  PetscFunctionBegin;
+  PetscCall(MatMult(snes->jacobian, ipsr->work[0], ipsr->work[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* work[1] = J work[0], with the user's Jacobian */
+PetscErrorCode IPSRJacobianTimesWork(SNES snes)
+{
+  PetscFunctionBegin;
+  PetscCall(IPSRGuarded(snes, MultiplyWork));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -170,25 +170,28 @@ static PetscErrorCode ForgetRegistration(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The library reads PETSc's private structures, so any other PETSc would crash it, later and obscurely */
-static PetscErrorCode CheckHostPetsc(void)
+/* How the program's PETSc or MPI differs from the one that the library was built for, or NULL. The library reads PETSc's
+   private structures, so a difference would crash it, later and obscurely. No handle may be passed until this is known. */
+static const char *FindMismatch(void)
 {
-  PetscInt major = 0, minor = 0;
-  size_t   int_size, scalar_size;
+#if defined(OMPI_MAJOR_VERSION)
+  const int open_mpi = 1;
+#else
+  const int open_mpi = 0;
+#endif
+  char     mpi[8192 + MPI_MAX_LIBRARY_VERSION_STRING] = ""; /* MPICH's maximum is the largest */
+  int      length;
+  PetscInt major[2] = {0, 0}, minor[2] = {0, 0}; /* room for wider integers than ours */
+  size_t   int_size = 0, scalar_size = 0;
 
-  PetscFunctionBegin;
-  PetscCall(PetscDataTypeGetSize(PETSC_INT, &int_size));
-  PetscCall(PetscDataTypeGetSize(PETSC_SCALAR, &scalar_size));
-  PetscCheck(int_size == sizeof(PetscInt) && scalar_size == sizeof(PetscScalar), PETSC_COMM_SELF, PETSC_ERR_LIB,
-             "ipsr was built for a PETSc with %d-bit indices and real scalars, and this program runs on another. "
-             "Rebuild ipsr with the program's PETSc",
-             (int)(8 * sizeof(PetscInt)));
-  PetscCall(PetscGetVersionNumber(&major, &minor, NULL, NULL));
-  PetscCheck(major == PETSC_VERSION_MAJOR && minor == PETSC_VERSION_MINOR, PETSC_COMM_SELF, PETSC_ERR_LIB,
-             "ipsr was built for PETSc %d.%d, but this program runs on PETSc %d.%d. "
-             "Rebuild ipsr with the program's PETSc",
-             PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR, (int)major, (int)minor);
-  PetscFunctionReturn(PETSC_SUCCESS);
+  if (PetscDataTypeGetSize(PETSC_INT, &int_size) || int_size != sizeof(PetscInt)) return "another size of indices";
+  if (PetscDataTypeGetSize(PETSC_SCALAR, &scalar_size) || scalar_size != sizeof(PetscScalar)) return "other scalars";
+  if (PetscGetVersionNumber(major, minor, NULL, NULL) || major[0] != PETSC_VERSION_MAJOR || minor[0] != PETSC_VERSION_MINOR)
+    return "another version";
+#if !defined(PETSC_HAVE_MPIUNI)
+  if (!MPI_Get_library_version(mpi, &length) && (strncmp(mpi, "Open MPI", 8) == 0) != open_mpi) return "another MPI";
+#endif
+  return NULL;
 }
 
 /*@C
@@ -206,9 +209,15 @@ static PetscErrorCode CheckHostPetsc(void)
 @*/
 PetscErrorCode SNESIPSRRegister(void)
 {
+  const char *mismatch = registered ? NULL : FindMismatch();
+
+  if (mismatch) { /* PETSc's own error handling would pass a communicator */
+    (void)fprintf(stderr, "ipsr was built for PETSc %d.%d with %d-bit indices, but this program's PETSc has %s. Rebuild ipsr with it.\n",
+                  PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR, (int)(8 * sizeof(PetscInt)), mismatch);
+    return PETSC_ERR_LIB;
+  }
   PetscFunctionBegin;
   if (registered) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CheckHostPetsc());
   PetscCall(SNESRegister(SNESIPSR, SNESCreate_IPSR));
   PetscCall(SNESLineSearchRegister(SNESLINESEARCHIPSR, SNESLineSearchCreate_IPSR));
   PetscCall(PCRegister(PCIPSR, PCCreate_IPSR));
@@ -226,7 +235,5 @@ PETSC_EXTERN PetscErrorCode PetscDLLibraryRegister_ipsr(void);
 
 PetscErrorCode PetscDLLibraryRegister_ipsr(void)
 {
-  PetscFunctionBegin;
-  PetscCall(SNESIPSRRegister());
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return SNESIPSRRegister();
 }

@@ -70,7 +70,7 @@ typedef struct {
   Vec          rhs;
   PetscReal    shift;      /* the proximal term in the matrix, relative to the scales */
   PetscInt     solves;     /* since the matrix was formed */
-  PetscInt     iterations; /* of the last solve */
+  PetscBool direct; /* the linear solver is a factorization */
   Vec          solution;   /* of the solve in progress */
   PetscBool    guessed;    /* and whether it holds a first guess */
 } IPSRNewton;
@@ -82,7 +82,6 @@ typedef struct {
   PetscReal           norm;          /* of the whole direction in x, however little of it was taken */
   PetscReal           shift;         /* proximal term */
   PetscInt            correctors;    /* Mehrotra's and Gondzio's that were kept */
-  PetscInt            changes;       /* of regime, between the last two guesses */
   PetscBool           restarted;     /* it began a restart */
   PetscBool           scaled;        /* it chose new scales */
   PetscBool           centred;       /* it fell back on the direction (24) */
@@ -113,14 +112,16 @@ typedef struct {
   PetscBool          near;           /* no row asks for a move that is large beside the guess */
   PetscInt           steps;          /* in this run of active-set steps */
   PetscInt           idle;           /* active-set steps since the last progress */
-  PetscInt           changes;        /* of regime after the previous step */
+  PetscInt changes; /* of regime, in the guess that the current step follows */
+ PetscInt fewest_changes; /* in this run of active-set steps */
   PetscReal          record;         /* least scaled residual of this run of active-set steps */
   PetscInt           finishes;       /* abandoned in this attempt */
   PetscReal          finish_below;   /* the error under which a finish may begin */
   PetscBool          polishing;      /* the end of the solve has been postponed once */
   PetscBool          must_finish;    /* and that has just happened */
   PetscReal          first_error;    /* of this attempt */
-  PetscReal          mark;           /* error at the last progress of the interior steps */
+  PetscReal last_norm; /* of the last interior direction */
+ PetscReal mark;           /* error at the last progress of the interior steps */
   PetscInt           stalled;        /* interior steps since then */
   PetscInt blockers[IPSR_NBLOCKERS]; /* local slacks that cut the last steps of the first attempt short, or -1 */
   SNESConvergedReason first_failure; /* why the first attempt ended */
@@ -148,7 +149,8 @@ typedef struct {
   PetscInt         n, offset; /* local size, and global index of the first local row */
   IPSRProducts     G;
   PetscReal        n2;   /* logarithms in the barrier, over all ranks */
-  PetscReal        zeta; /* in use */
+  PetscReal zeta; /* in use */
+  PetscReal weight; /* of F'F in the error (26), which the paper leaves to the units of F */
   IPSRScales       scales;
 
   /* The iterate, beside snes->vec_sol and snes->vec_func */
@@ -160,7 +162,7 @@ typedef struct {
   PetscInt      nhistory;                 /* how many were ever put there in this attempt */
   PetscReal     sigma;                    /* for Wang's heuristic */
   PetscReal     fnorm, scaled_fnorm;      /* of the user's residual; infinite where F is not defined */
-  PetscReal     previous_fnorm;
+  PetscReal previous_fnorm, previous_scaled_fnorm;
   PetscBool     domain_error; /* F was last undefined because the user said so, not because of a NaN */
   PetscBool     linearized;   /* the Jacobian is that of the current point */
 
@@ -213,7 +215,7 @@ static inline PetscBool IPSRIsFinite(PetscReal a)
 static inline PetscReal IPSRSizeNearRoot(PetscReal term, PetscReal scale)
 {
   if (!(term > 0) || !IPSRIsFinite(term)) return scale;
-  return term < 1e-4 * scale ? 100 * term : term;
+  return term < 1e-4 * scale ? 30 * term : term;
 }
 
 /* In place, over the ranks of the SNES */
@@ -290,6 +292,7 @@ PETSC_INTERN PetscErrorCode IPSRResidualNorms(SNES, Vec, Vec);
 PETSC_INTERN PetscErrorCode IPSRPotentialAt(SNES, Vec, const PetscReal[], IPSRPotential *);
 PETSC_INTERN PetscErrorCode IPSRMoveTo(SNES, Vec);
 PETSC_INTERN PetscErrorCode IPSRLinearize(SNES);
+PETSC_INTERN PetscErrorCode IPSRJacobianTimesWork(SNES);
 
 /* guard.c */
 PETSC_INTERN PetscErrorCode IPSRGuarded(SNES, PetscErrorCode (*)(SNES));
@@ -301,6 +304,7 @@ PETSC_INTERN PetscErrorCode IPSRScaleRows(SNES);
 
 /* start.c */
 PETSC_INTERN PetscErrorCode IPSREnterDomain(SNES);
+PETSC_INTERN PetscErrorCode IPSRScatter(SNES);
 PETSC_INTERN PetscErrorCode IPSRStartInterior(SNES);
 
 /* operator.c, newton.c, linearsolve.c */

@@ -35,6 +35,7 @@ PetscErrorCode IPSRLinearSolverSetUp(SNES snes)
   PetscCall(SNESGetKSP(snes, &snes->ksp));
   PetscCall(DropOtherSizes(snes, ipsr->n));
   PetscCall(KSPGetPC(snes->ksp, &pc));
+  PetscCall(IPSRRenewEigenvalueEstimates(pc));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMG, &multigrid));
   if (!multigrid || !ipsr->nforms) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCMGGetGalerkin(pc, &galerkin));
@@ -96,7 +97,6 @@ static PetscErrorCode RunKSP(SNES snes, Vec rhs, Vec solution, PetscBool *failed
   PetscCall(KSPGetIterationNumber(snes->ksp, &iterations));
   PetscCall(KSPGetConvergedReason(snes->ksp, &reason));
   snes->linear_its += iterations;
-  ipsr->newton.iterations = iterations;
   /* The user may have allowed for solves that merely run out of iterations */
   if (reason == KSP_DIVERGED_ITS && snes->numLinearSolveFailures + 1 < snes->maxLinearSolveFailures) {
     snes->numLinearSolveFailures++;
@@ -220,7 +220,8 @@ static PetscErrorCode SolveWithRescue(SNES snes)
   SNES_IPSR  *ipsr   = (SNES_IPSR *)snes->data;
   IPSRNewton *newton = &ipsr->newton;
   PC          pc;
-  PetscBool   preonly, ours, lagged, failed = PETSC_TRUE, retry = PETSC_TRUE;
+  PetscInt iterations;
+ PetscBool preonly, ours, lagged, failed = PETSC_TRUE, retry = PETSC_TRUE;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(snes->ksp, &pc));
@@ -232,7 +233,9 @@ static PetscErrorCode SolveWithRescue(SNES snes)
     else PetscCall(SolveIteratively(snes, newton->guessed, newton->solution, &failed));
     newton->guessed = PETSC_FALSE;
     if (failed) PetscCall(Rescue(snes, &retry));
-  }
+ }
+ PetscCall(KSPGetIterationNumber(snes->ksp, &iterations));
+ newton->direct = (PetscBool)((preonly || ours) && iterations <= 2);
   PetscCall(KSPSetReusePreconditioner(snes->ksp, lagged));
   if (failed) {
     snes->numLinearSolveFailures++;

@@ -32,7 +32,7 @@ static PetscErrorCode FirstLength(SNES snes, PetscReal damping, PetscReal *lengt
     PetscCall(IPSRReduce(snes, MPIU_MIN, 1, &longest));
   }
   *length *= options->xi;
-  if (options->fraction > 0) *length = PetscMin(*length, PetscMax(options->fraction, 1 - margin) * longest);
+  if (options->fraction > 0) *length = PetscMin(*length, PetscMax(Tune("FRAC", options->fraction), 1 - margin) * longest);
   while (*length >= longest && *length > 0) *length *= options->rho;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -55,9 +55,45 @@ static PetscReal Reference(const SNES_IPSR *ipsr)
 {
   PetscReal worst = ipsr->potential.psi;
 
-  for (PetscInt back = 1; back <= ipsr->options.memory && back <= ipsr->nhistory; back++)
+  for (PetscInt back = 1; back <= Tune("MEM", ipsr->options.memory) && back <= ipsr->nhistory; back++)
     worst = PetscMax(worst, ipsr->history[(ipsr->nhistory - back) % IPSR_MAX_MEMORY]);
-  return worst;
+  if (ipsr->nhistory < Tune("NUP", 0)) worst += ipsr->zeta * log(Tune("UPH", 10));
+ return worst;
+}
+
+/* How far the user's rows of F at the trial point are from their linear model, scaled */
+static PetscErrorCode Curvature(SNESLineSearch ls, PetscReal *error)
+{
+  SNES_IPSR   *ipsr = (SNES_IPSR *)ls->snes->data;
+  PetscScalar *e;
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(ipsr->work[0], -1, ls->vec_sol, ls->vec_sol_new));
+  PetscCall(IPSRJacobianTimesWork(ls->snes));
+  PetscCall(VecAXPBYPCZ(ipsr->work[1], 1, -1, 1, ls->vec_func, ls->vec_func_new));
+  PetscCall(VecPointwiseDivide(ipsr->work[1], ipsr->work[1], ipsr->scales.rows));
+  PetscCall(VecGetArray(ipsr->work[1], &e));
+  for (PetscInt i = 0; i < ipsr->n; i++)
+    if (ipsr->newton.kind[i] != IPSR_ROW_USER) e[i] = 0;
+  PetscCall(VecRestoreArray(ipsr->work[1], &e));
+  PetscCall(VecNorm(ipsr->work[1], NORM_2, error));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A wrong guess of the regime may raise the residual, and a shorter step is no cure for that. It is for curvature. */
+static PetscErrorCode JudgeActiveSetStep(SNESLineSearch ls, PetscReal length, PetscBool lenient, PetscBool *accepted)
+{
+  SNES_IPSR      *ipsr   = (SNES_IPSR *)ls->snes->data;
+  const PetscReal before = ipsr->previous_scaled_fnorm;
+  PetscReal       error;
+
+  PetscFunctionBegin;
+  *accepted = IPSRIsFinite(ipsr->fnorm);
+  if (!*accepted || lenient || ipsr->phase == IPSR_PHASE_FINISH || before < PETSC_SQRT_MACHINE_EPSILON) PetscFunctionReturn(PETSC_SUCCESS);
+  if (ipsr->scaled_fnorm <= (1 - Tune("AAL", 0.6) * length) * before) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Curvature(ls, &error));
+  *accepted = (PetscBool)!(error > Tune("CURV", 0.5) * length * before);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Evaluates the trial point. An interior step must satisfy (29); an active-set step need only leave F defined. */
@@ -70,14 +106,14 @@ static PetscErrorCode Judge(SNESLineSearch ls, PetscReal length, PetscBool lenie
   PetscFunctionBegin;
   PetscCall(IPSREvaluate(snes, ls->vec_sol_new, ls->vec_func_new));
   if (IPSRIsInterior(ipsr)) {
-    const PetscReal decrease = ipsr->options.alpha * length * (1 - ipsr->step.sigma) * (ipsr->zeta - ipsr->n2);
+    const PetscReal decrease = Tune("ALPHA", ipsr->options.alpha) * length * (1 - ipsr->step.sigma) * (ipsr->zeta - ipsr->n2);
 
     PetscCall(IPSRPotentialAt(snes, ls->vec_func_new, ipsr->w_other, potential));
     *accepted = lenient ? IPSRIsFinite(potential->psi) : (PetscBool)(potential->psi <= Reference(ipsr) - decrease);
     PetscCall(Report(ls, "potential", length, potential->psi, *accepted));
   } else {
     PetscCall(IPSRResidualNorms(snes, ls->vec_sol_new, ls->vec_func_new));
-    *accepted = IPSRIsFinite(ipsr->fnorm);
+    PetscCall(JudgeActiveSetStep(ls, length, lenient, accepted));
     PetscCall(Report(ls, "residual", length, ipsr->fnorm, *accepted));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -153,7 +189,7 @@ static PetscErrorCode SNESLineSearchApply_IPSR(SNESLineSearch ls)
   PetscCall(PreCheck(ls));
   PetscCall(FirstLength(snes, ls->damping, &length));
   NoteBlocker(snes);
-  shortest = length * PetscPowRealInt(0.5, ipsr->step.correctors ? MOST_CORRECTED_TRIALS : MOST_TRIALS);
+  shortest = length * PetscPowRealInt(0.5, ipsr->step.correctors ? (int)Tune("CTR", MOST_CORRECTED_TRIALS) : MOST_TRIALS);
   for (; length > shortest && !OutOfEvaluations(snes); length *= ipsr->options.rho) {
     PetscCall(IPSRTrialPoint(snes, length, ls->vec_sol_new));
     PetscCall(Judge(ls, length, lenient, &potential, &accepted));

@@ -13,7 +13,7 @@ static PetscErrorCode ProbeRowSizes(SNES snes)
   for (PetscInt i = 0; i < ipsr->n; i++)
     if ((ipsr->offset + i) % 2) probe[i] = -probe[i];
   PetscCall(VecRestoreArray(ipsr->work[0], &probe));
-  PetscCall(MatMult(snes->jacobian, ipsr->work[0], ipsr->work[1]));
+  PetscCall(IPSRJacobianTimesWork(snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -66,7 +66,7 @@ PetscErrorCode IPSRRowSizes(SNES snes, Vec unknowns, Vec sizes)
     if (symmetric) PetscCall(VecPointwiseDivide(sizes, sizes, unknowns));
   } else {
     PetscCall(VecCopy(unknowns, ipsr->work[0]));
-    PetscCall(IPSRGuarded(snes, ProbeRowSizes));
+    PetscCall(ProbeRowSizes(snes));
     PetscCall(VecNorm(ipsr->work[1], NORM_INFINITY, &common));
     PetscCall(VecSet(sizes, common));
   }
@@ -133,7 +133,7 @@ static PetscErrorCode CommonSize(SNES snes, PetscReal *size)
   PetscCall(JacobiDistance(snes, &distance));
   ipsr->strategy.near = (PetscBool)(distance <= Tune("NEAR", 0.1) * largest);
   most                = PetscMax(largest, distance * (PetscReal)N * (PetscReal)N);
-  *size               = most > 0 && most < 1 ? most : 1;
+  *size = most > 0 && most < Tune("DOWN", 1e-3) ? most : 1;
   if (distance > Tune("UP", 10) * PetscMax(1, largest)) *size = distance;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

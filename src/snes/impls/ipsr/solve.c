@@ -65,6 +65,7 @@ static PetscErrorCode Iterate(SNES snes)
   }
   PetscCall(IPSRStrategyPrepare(snes));
   ipsr->step.phase = ipsr->phase;
+ ipsr->previous_scaled_fnorm = ipsr->scaled_fnorm;
   if (!ipsr->step.failure) PetscCall(IPSRLinearize(snes));
   if (ipsr->step.failure) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IPSRNewtonForm(snes));

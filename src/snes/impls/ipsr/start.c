@@ -79,6 +79,34 @@ PetscErrorCode IPSREnterDomain(SNES snes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Moves each unknown by up to its scale, reflecting at the faces of the box. The amounts come from a Weyl sequence in
+   the global index, so that they are the same on any number of ranks. */
+PetscErrorCode IPSRScatter(SNES snes)
+{
+  SNES_IPSR         *ipsr = (SNES_IPSR *)snes->data;
+  const PetscReal    stride = PetscSqrtReal((PetscReal)(ipsr->strategy.restarts * ipsr->strategy.restarts + 1));
+  const PetscScalar *scale;
+  PetscScalar       *x;
+
+  PetscFunctionBegin;
+  PetscCall(VecCopy(snes->vec_sol, ipsr->work[0]));
+  PetscCall(VecGetArrayRead(ipsr->scales.unknowns, &scale));
+  PetscCall(VecGetArray(ipsr->work[0], &x));
+  for (PetscInt i = 0; i < ipsr->n; i++) {
+    const PetscReal turns = 7 * stride * (PetscReal)(ipsr->offset + i + 1);
+
+    x[i] += scale[i] * (2 * (turns - PetscFloorReal(turns)) - 1);
+  }
+  PetscCall(VecRestoreArray(ipsr->work[0], &x));
+  PetscCall(VecRestoreArrayRead(ipsr->scales.unknowns, &scale));
+  PetscCall(VecCopy(ipsr->work[0], snes->vec_sol));
+  PetscCall(IPSRProject(snes, snes->vec_sol));
+  PetscCall(VecAXPBY(snes->vec_sol, -1, 2, ipsr->work[0]));
+  PetscCall(IPSRProject(snes, snes->vec_sol));
+  PetscCall(IPSRMoveTo(snes, snes->vec_sol));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Finds an interior point near the current one, scales the rows there, and chooses the slacks */
 PetscErrorCode IPSRStartInterior(SNES snes)
 {
@@ -97,7 +125,12 @@ PetscErrorCode IPSRStartInterior(SNES snes)
                                         Tune("MUMIN", 1e-4), Tune("MUMAX", 1))
                     : 0;
   IPSRCallForms(ipsr, start, snes, mu, ipsr->w);
+  ipsr->weight = 1;
   PetscCall(IPSRPotentialAt(snes, snes->vec_func, ipsr->w, &ipsr->potential));
+  if (ipsr->options.scaling && ipsr->n2 > 0) {
+    ipsr->weight = PetscClipInterval(Tune("WF", 1) * ipsr->potential.gap / ipsr->potential.infeasibility, Tune("WMIN", 1), Tune("WMAX", 1e6));
+    PetscCall(IPSRPotentialAt(snes, snes->vec_func, ipsr->w, &ipsr->potential));
+  }
   ipsr->nhistory = 0;
   ipsr->sigma    = ipsr->options.sigma_initial;
   PetscFunctionReturn(PETSC_SUCCESS);

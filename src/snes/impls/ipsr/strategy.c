@@ -14,7 +14,7 @@ PetscErrorCode IPSRGuess(SNES snes, IPSRGuessSource source)
 
   PetscFunctionBegin;
   IPSRCallForms(ipsr, guess, snes, source, &changes);
-  PetscCallMPI(MPI_Allreduce(&changes, &ipsr->step.changes, 1, MPIU_INT, MPI_SUM, PetscObjectComm((PetscObject)snes)));
+  PetscCallMPI(MPI_Allreduce(&changes, &ipsr->strategy.changes, 1, MPIU_INT, MPI_SUM, PetscObjectComm((PetscObject)snes)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -36,7 +36,7 @@ static PetscErrorCode EnterActiveSet(SNES snes, IPSRPhase phase)
   ipsr->phase       = phase;
   strategy->steps   = 0;
   strategy->idle    = 0;
-  strategy->changes = PETSC_MAX_INT;
+  strategy->fewest_changes = PETSC_MAX_INT;
   strategy->record  = ipsr->scaled_fnorm;
   PetscCall(VecCopy(snes->vec_sol, ipsr->reserve));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -90,10 +90,17 @@ static PetscErrorCode StartPhase(SNES snes)
   ipsr->step.restarted = (PetscBool)(strategy->restarts > 0);
   PetscCall(IPSRLinearize(snes));
   if (!ipsr->step.failure) PetscCall(IPSRScaleUnknowns(snes));
+ if (strategy->attempt->scattered) PetscCall(IPSRScatter(snes));
   warm = (PetscBool)(ipsr->options.warm_start && ipsr->options.finish && ipsr->n2 > 0 &&
                      (strategy->resumed || strategy->near));
-  if (!ipsr->step.failure && (ipsr->phase == IPSR_PHASE_NEWTON || (ipsr->phase == IPSR_PHASE_WARM && warm))) {
-    PetscCall(IPSRScaleRows(snes));
+  warm = (PetscBool)(!ipsr->step.failure && (ipsr->phase == IPSR_PHASE_NEWTON || (ipsr->phase == IPSR_PHASE_WARM && warm)));
+  if (warm) PetscCall(IPSRScaleRows(snes));
+  if (warm && ipsr->phase == IPSR_PHASE_WARM && !strategy->resumed) {
+    PetscReal worst;
+    PetscCall(VecNorm(ipsr->work[0], NORM_INFINITY, &worst));
+    warm = worst <= Tune("NEAR", 0.1) || !ipsr->options.scaling;
+  }
+  if (warm) {
     PetscCall(IPSRGuess(snes, IPSR_GUESS_FROM_POINT));
     PetscCall(EnterActiveSet(snes, ipsr->phase));
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -104,6 +111,7 @@ static PetscErrorCode StartPhase(SNES snes)
   strategy->first_error = strategy->mark = IPSRError(ipsr);
   strategy->finish_below                 = Tune("FBELOW", 1e-2) * strategy->first_error;
   strategy->stalled = strategy->finishes = 0;
+ strategy->last_norm = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -115,6 +123,9 @@ PetscErrorCode IPSRStrategyPrepare(SNES snes)
   PetscFunctionBegin;
   ipsr->newton.shift = ipsr->newton.shift > 1e-9 ? ipsr->newton.shift / 100 : 0;
   if (ipsr->strategy.fresh) PetscCall(StartPhase(snes));
+  if (ipsr->strategy.attempt->proximal > 0 && !ipsr->step.failure) {
+    ipsr->newton.shift = PetscMax(ipsr->newton.shift, ipsr->strategy.attempt->proximal * PetscMin(1, PetscSqrtReal(IPSRError(ipsr) / ipsr->strategy.first_error)));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -131,17 +142,26 @@ PetscErrorCode IPSRStrategyPostponesEnd(SNES snes, PetscBool *postponed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The finish begins when the error has fallen well and the guess of the regime has settled */
+/* The finish begins when the error has fallen well and the guess of the regime has settled, but for a front's worth
+   of pairs. In a degenerate problem some never decide, so that is excused once the error is far down. */
 static PetscErrorCode ConsiderFinish(SNES snes)
 {
   SNES_IPSR    *ipsr     = (SNES_IPSR *)snes->data;
   IPSRStrategy *strategy = &ipsr->strategy;
+  PetscReal     undecided, few = PetscSqrtReal(ipsr->n2);
+  PetscBool     settled;
 
   PetscFunctionBegin;
   if (!ipsr->options.finish || ipsr->n2 == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IPSRGuess(snes, IPSR_GUESS_FROM_SLACKS));
-  if (strategy->must_finish || (IPSRError(ipsr) <= strategy->finish_below && ipsr->step.length >= Tune("FLEN", 0.5) &&
-                                (PetscReal)ipsr->step.changes <= Tune("FCH", 1e-3) * ipsr->n2 + Tune("FCH0", 0)))
+  undecided = (PetscReal)IPSRCountUndecided(&ipsr->G, ipsr->w, ipsr->w_other);
+  PetscCall(IPSRReduce(snes, MPIU_SUM, 1, &undecided));
+  if (getenv("DBG")) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "      changes %d undecided %g\n", (int)ipsr->strategy.changes, undecided));
+  settled = (PetscBool)((PetscReal)ipsr->strategy.changes <= Tune("FCH", 0.3) * few && (undecided <= Tune("FUN", 1) * few || IPSRError(ipsr) <= Tune("FDEG", 1e-4) * strategy->finish_below));
+  if (ipsr->step.norm > Tune("FCON", 0.5) * strategy->last_norm) settled = PETSC_FALSE;
+ strategy->last_norm = ipsr->step.norm;
+ if (Tune("FORCE", 0)) settled = snes->iter == Tune("FORCE", 0);
+  if (strategy->must_finish || (settled && IPSRError(ipsr) <= strategy->finish_below && ipsr->step.length >= Tune("FLEN", 0.5)))
     PetscCall(EnterActiveSet(snes, IPSR_PHASE_FINISH));
   else EnterInterior(ipsr);
   strategy->must_finish = PETSC_FALSE;
@@ -177,7 +197,7 @@ static PetscErrorCode ReviewInteriorStep(SNES snes)
   if (IPSRError(ipsr) < Tune("SFAC", 0.5) * strategy->mark) {
     strategy->mark    = IPSRError(ipsr);
     strategy->stalled = 0;
-  } else strategy->stalled += ipsr->step.length < 1e-3 ? 3 : 1;
+  } else strategy->stalled += ipsr->step.length < 1e-3 ? 5 : (ipsr->step.length < 0.03 ? 2 : 1);
   if (strategy->stalled >= Tune("STALL", 15) && snes->ops->converged != SNESConvergedSkip)
     PetscCall(IPSRRestart(snes, SNES_DIVERGED_LOCAL_MIN));
   else PetscCall(ConsiderFinish(snes));
@@ -193,14 +213,22 @@ static PetscInt Patience(const SNES_IPSR *ipsr)
   return (PetscInt)Tune("PFIN", 2);
 }
 
+/* A step cut short by the curvature of F, and still useful: the active set is not what holds the solve up */
+static PetscBool Damped(const SNES_IPSR *ipsr)
+{
+  return (PetscBool)(ipsr->phase != IPSR_PHASE_FINISH && ipsr->step.length < 1 && ipsr->scaled_fnorm < Tune("DRED", 0.95) * ipsr->previous_scaled_fnorm);
+}
+
 /* After its first step, a guess is taken for cold if it proved far off or the step did little for it */
 static PetscBool ProvedCold(SNES snes)
 {
   const SNES_IPSR    *ipsr     = (SNES_IPSR *)snes->data;
   const IPSRStrategy *strategy = &ipsr->strategy;
 
-  if (ipsr->phase != IPSR_PHASE_WARM || strategy->steps > 1 || strategy->resumed) return PETSC_FALSE;
-  if (!ipsr->step.changes) return (PetscBool)(ipsr->scaled_fnorm >= strategy->record);
+  if (strategy->steps > 1) return PETSC_FALSE;
+  if (ipsr->phase == IPSR_PHASE_FINISH) return (PetscBool)(ipsr->step.norm > Tune("FBIG", 1) * strategy->last_norm && ipsr->scaled_fnorm > strategy->record);
+  if (ipsr->phase != IPSR_PHASE_WARM || strategy->resumed || Damped(ipsr)) return PETSC_FALSE;
+  if (!ipsr->strategy.changes) return (PetscBool)(ipsr->scaled_fnorm >= strategy->record);
   return (PetscBool)(ipsr->step.norm > Tune("CSTEP", 0.1) * snes->xnorm ||
                      ipsr->scaled_fnorm > Tune("CRED", 0.5) * strategy->record);
 }
@@ -243,8 +271,9 @@ static PetscErrorCode ReviewActiveSetStep(SNES snes)
     strategy->record = ipsr->scaled_fnorm;
     strategy->idle   = 0;
     if (ipsr->phase == IPSR_PHASE_WARM) PetscCall(VecCopy(snes->vec_sol, ipsr->reserve));
-  } else if (strategy->steps == 1 || !strategy->changes || ipsr->step.changes > strategy->changes / 2) strategy->idle++;
-  strategy->changes = PetscMin(strategy->changes, ipsr->step.changes);
+  } else if (Damped(ipsr)) {
+ } else if (strategy->steps == 1 || !strategy->fewest_changes || ipsr->strategy.changes > strategy->fewest_changes / 2) strategy->idle++;
+  strategy->fewest_changes = PetscMin(strategy->fewest_changes, ipsr->strategy.changes);
   if (cold || strategy->idle >= Patience(ipsr)) PetscCall(AbandonActiveSet(snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
