@@ -32,7 +32,7 @@ static PetscBool NeedsPredictor(const SNES_IPSR *ipsr)
 /* Where F is nonlinear the products can run ahead of it to zero, and the iterates would jam at the boundary */
 static PetscReal LeastSigma(const SNES_IPSR *ipsr)
 {
-  const PetscReal least = (Tune("SFLOOR", 0.0) * PetscSqrtReal(ipsr->potential.infeasibility * ipsr->n2) + Tune("SQ", 0.3) * ipsr->potential.infeasibility) / ipsr->potential.gap;
+  const PetscReal least = (Tune("SFLOOR", 0.0) * PetscSqrtReal(ipsr->potential.infeasibility * ipsr->n2) + Tune("SQ", 0.1) * ipsr->potential.infeasibility) / ipsr->potential.gap;
 
   return ipsr->strategy.attempt->cautious ? PetscMax(least, 0.2) : least;
 }

@@ -137,7 +137,7 @@ static PetscErrorCode SNESCreate_IPSR(SNES snes)
       .warm_start     = PETSC_TRUE,
       .scaling        = PETSC_TRUE,
       .regularization = PETSC_TRUE,
-      .memory         = 4,
+      .memory = 1,
       .restarts       = PETSC_DECIDE,
   };
   SNES_IPSR *ipsr;

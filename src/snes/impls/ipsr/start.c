@@ -1,7 +1,7 @@
 /* Starting points: Step 1 of Wang's algorithm, on which the paper is silent */
 #include "ipsrimpl.h"
 
-#define LIMIT_DEPTH Tune("LDEPTH", 0.01) /* of the depth behind bounds: a solution may well lie on a domain limit */
+#define LIMIT_DEPTH Tune("LDEPTH", 0.4) /* of the depth behind bounds: a solution may well lie on a domain limit */
 
 /* Moves x to a distance of depth times its scale from the faces given, or to the middle if they are closer */
 static PetscErrorCode MoveAway(SNES snes, Vec lower_face, Vec upper_face, PetscReal depth, Vec x)
@@ -114,7 +114,7 @@ PetscErrorCode IPSRStartInterior(SNES snes)
   PetscReal  mu;
 
   PetscFunctionBegin;
-  if (ipsr->lower || ipsr->upper) PetscCall(MoveInside(snes, Tune("DEPTH", 0.5)));
+  if (ipsr->lower || ipsr->upper) PetscCall(MoveInside(snes, Tune("DEPTH", 0.3)));
   if (!IPSRIsFinite(ipsr->fnorm)) {
     PetscCall(IPSRAnyRank(snes, &ipsr->domain_error));
     ipsr->step.failure = WhyUndefined(ipsr);
@@ -128,7 +128,7 @@ PetscErrorCode IPSRStartInterior(SNES snes)
   ipsr->weight = 1;
   PetscCall(IPSRPotentialAt(snes, snes->vec_func, ipsr->w, &ipsr->potential));
   if (ipsr->options.scaling && ipsr->n2 > 0) {
-    ipsr->weight = PetscClipInterval(Tune("WF", 1) * ipsr->potential.gap / ipsr->potential.infeasibility, Tune("WMIN", 1), Tune("WMAX", 1e6));
+    ipsr->weight = PetscClipInterval(Tune("WF", 0.3) * ipsr->potential.gap / ipsr->potential.infeasibility, Tune("WMIN", 1), Tune("WMAX", 1e6));
     PetscCall(IPSRPotentialAt(snes, snes->vec_func, ipsr->w, &ipsr->potential));
   }
   ipsr->nhistory = 0;

@@ -5,7 +5,7 @@
 static PetscErrorCode StopShortOfLimits(SNES snes, Vec trial)
 {
   SNES_IPSR         *ipsr = (SNES_IPSR *)snes->data;
-  const PetscReal    kept = PetscMin(Tune("KEPT", 0.1), PetscSqrtReal(IPSRError(ipsr) / ipsr->strategy.first_error));
+  const PetscReal    kept = PetscMin(Tune("KEPT", 0.5), PetscSqrtReal(IPSRError(ipsr) / ipsr->strategy.first_error));
   const PetscScalar *x, *lower, *upper;
   PetscScalar       *t;
 
