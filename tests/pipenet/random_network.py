@@ -165,7 +165,7 @@ class Network:
                 return False
             least, most = max(least, beyond), max(most, beyond)
         return (
-            lower <= q <= upper + 1e-9
+            lower <= q <= upper + FLOW_TOLERANCE
             and (q == 0 or status != "closed")
             and (least <= HEAD_TOLERANCE or q - lower <= FLOW_TOLERANCE)
             and (most >= -HEAD_TOLERANCE or upper - q <= FLOW_TOLERANCE)

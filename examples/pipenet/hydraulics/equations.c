@@ -38,16 +38,17 @@ static PetscErrorCode FormFunction(SNES snes, Vec X, Vec F, void *ctx)
   for (PetscInt b = 0; b < nq; b++) {
     const Branch   *branch = &part->branches[b];
     const Ends      ends   = part->ends[b];
+    const PetscReal drop = head[ends.from] - head[ends.to], flow = x[b] + Seepage(branch, drop);
     const PetscReal loss =
         LawLoss(&branch->law, part->curves, x[b], &slope[b]) + (b < part->nregulators ? x[nq + b] : 0);
 
-    f[b] = loss - (head[ends.from] - head[ends.to]);
+    f[b] = loss - drop;
     if (b < part->nregulators) {
       f[nq + b] =
           loss + (branch->holds == HOLDS_START ? head[ends.to] - branch->target : branch->target - head[ends.from]);
     }
-    balance[ends.from] += x[b];
-    balance[ends.to] -= x[b];
+    balance[ends.from] += flow;
+    balance[ends.to] -= flow;
   }
   PetscCall(PartAddGhosts(part, balance));
   PetscCall(PetscArraycpy(f + PartFirstHead(part), balance, part->njunctions));
@@ -58,7 +59,7 @@ static PetscErrorCode FormFunction(SNES snes, Vec X, Vec F, void *ctx)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Only the diagonal and the regulators' rows ever change */
+/* Only the diagonal and the regulators' rows ever change. Seepage is too slight to need entries. */
 static PetscErrorCode FormJacobian(SNES snes, Vec X, Mat A, Mat P, void *ctx)
 {
   const Equations    equations = ctx;

@@ -14,6 +14,9 @@
 #define LOSSLESS_SLOPE 1e-6 /* settles the split between open valves side by side */
 #define GREATEST_SLOPE 1e8
 
+/* Feet that it takes to open a check valve. It stays shut beside a path with next to no loss, as it does in EPANET. */
+#define CRACKING_HEAD 1e-7
+
 static PetscReal PowerLoss(const Law *law, PetscReal q, PetscReal *slope)
 {
   const PetscReal n = law->power.exponent, size = PetscMax(PetscAbsReal(q), law->power.linear_below);
@@ -60,13 +63,13 @@ static PetscReal DarcyLoss(const Law *law, PetscReal q, PetscReal *slope)
     const PetscReal laminar = PetscMax(64 * law->darcy.resistance / law->darcy.reynolds_per_flow, LEAST_SLOPE);
 
     *slope = laminar + 2 * law->minor * size;
-    return (laminar + law->minor * size) * q;
+    return law->offset + (laminar + law->minor * size) * q;
   }
   if (reynolds < TURBULENT_FROM) f = TransitionalFriction(law->darcy.relative_roughness, reynolds, &rate);
   else f = TurbulentFriction(law->darcy.relative_roughness, reynolds, &rate);
   secant = (f * law->darcy.resistance + law->minor) * size;
   *slope = secant < LEAST_SLOPE ? LEAST_SLOPE : 2 * secant + rate * law->darcy.resistance * size;
-  return PetscMax(secant, LEAST_SLOPE) * q;
+  return law->offset + PetscMax(secant, LEAST_SLOPE) * q;
 }
 
 /* Piecewise linear, with the end segments extended */
@@ -166,19 +169,21 @@ static PetscReal MinorResistance(const Link *link, PetscReal coefficient)
 static Law PipeLaw(const Physics *physics, const Link *pipe)
 {
   const PetscReal d = pipe->diameter, area = PETSC_PI * d * d / 4, minor = MinorResistance(pipe, pipe->minor_loss);
+  const PetscReal offset = pipe->type == LINK_CV ? CRACKING_HEAD : 0;
 
   switch (physics->headloss) {
   case HEADLOSS_HAZEN_WILLIAMS:
-    return PowerLaw(0, 4.727 * pipe->length / (PetscPowReal(pipe->roughness, 1.852) * PetscPowReal(d, 4.871)), 1.852,
-                    minor);
+    return PowerLaw(offset, 4.727 * pipe->length / (PetscPowReal(pipe->roughness, 1.852) * PetscPowReal(d, 4.871)),
+                    1.852, minor);
   case HEADLOSS_CHEZY_MANNING:
-    return PowerLaw(0, pipe->length * PetscSqr(pipe->roughness / (1.49 * area)) * PetscPowReal(d / 4, -1.333), 2,
+    return PowerLaw(offset, pipe->length * PetscSqr(pipe->roughness / (1.49 * area)) * PetscPowReal(d / 4, -1.333), 2,
                     minor);
   default:
-    return (Law){.kind  = LAW_DARCY,
-                 .minor = minor,
-                 .darcy = {pipe->length / (2 * GRAVITY * d * area * area), pipe->roughness / d,
-                           d / (area * physics->viscosity)}};
+    return (Law){.kind   = LAW_DARCY,
+                 .offset = offset,
+                 .minor  = minor,
+                 .darcy  = {pipe->length / (2 * GRAVITY * d * area * area), pipe->roughness / d,
+                            d / (area * physics->viscosity)}};
   }
 }
 

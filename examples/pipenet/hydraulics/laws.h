@@ -6,7 +6,7 @@
 
 typedef enum {
   LAW_POWER,          /* offset + resistance q^exponent + minor q^2, odd in q about the offset */
-  LAW_DARCY,          /* (f resistance + minor) q^2, odd in q */
+  LAW_DARCY,          /* offset + (f resistance + minor) q^2, likewise */
   LAW_CURVE,          /* a GPV's curve, odd in q about its value at 0 */
   LAW_PUMP_CURVE,     /* -speed^2 curve(q / speed), level up to the first point */
   LAW_CONSTANT_POWER, /* -power / q */

@@ -149,6 +149,7 @@ static void BoundLink(Model *model, const Conditions *conditions, PetscInt k)
   if (link->type == LINK_FCV && conditions->status[k] == STATUS_ACTIVE) upper = PetscMax(conditions->setting[k], 0);
   if (conditions->status[k] == STATUS_CLOSED || TankBlocks(model, conditions, link->from, link->to)) upper = 0;
   if (conditions->status[k] == STATUS_CLOSED || TankBlocks(model, conditions, link->to, link->from)) lower = 0;
+  branch->seeps = (PetscBool)(upper > 0 && upper < UNLIMITED);
   SetBounds(model, branch, lower, upper);
 }
 

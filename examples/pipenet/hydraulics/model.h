@@ -44,7 +44,8 @@ typedef struct {
   PetscReal target;       /* the head that it holds */
   PetscReal typical_flow; /* to start from */
   Holds     holds;
-  PetscBool idle; /* the graph alone shows that it carries nothing */
+  PetscBool seeps; /* an FCV at work */
+  PetscBool idle;  /* the graph alone shows that it carries nothing */
 } Branch;
 
 typedef struct {
@@ -91,6 +92,13 @@ typedef struct {
 static inline PetscBool IsClosed(const Branch *branch)
 {
   return (PetscBool)(branch->lower == branch->upper);
+}
+
+/* What passes beside q. EPANET's FCVs let 1e-8 cfs a foot through, and against a steep pump curve that moves heads by
+   a hundredth of a foot. Unlike EPANET's, ours has a limit, so that it cannot feed a demand. */
+static inline PetscReal Seepage(const Branch *branch, PetscReal drop)
+{
+  return branch->seeps && !branch->idle ? 1e-8 * PetscClipInterval(drop, 0, 1000) : 0;
 }
 
 static inline PetscBool IsRegulator(const Model *model, PetscInt b)

@@ -27,7 +27,7 @@ static LinkStatus StatusOfLink(const Model *model, const Conditions *conditions,
     if (PetscAbsReal(shortfall) > HEAD_TOLERANCE) return STATUS_CLOSED;
   }
   if (branch->holds) return ModelThrottling(model, k) > HEAD_TOLERANCE ? STATUS_ACTIVE : STATUS_OPEN;
-  if (type == LINK_FCV) return flow == branch->upper ? STATUS_ACTIVE : STATUS_OPEN;
+  if (type == LINK_FCV) return flow >= branch->upper ? STATUS_ACTIVE : STATUS_OPEN;
   return conditions->status[k];
 }
 
@@ -42,7 +42,8 @@ void ModelGetSolution(const Model *model, const Conditions *conditions, Solution
   }
   for (PetscInt b = 0; b < model->nbranches; b++) {
     const Route    *route = &model->routes[b];
-    const PetscReal q     = model->flow[b];
+    const PetscReal q =
+        model->flow[b] + Seepage(&model->branches[b], model->head[route->from] - model->head[route->to]);
 
     if (route->role == ROLE_LINK) solution->flow[b] = q;
     else if (route->role == ROLE_RETURN) solution->flow[route->element] -= q;
@@ -68,7 +69,8 @@ static PetscReal LawError(const Model *model, const PetscReal head[], PetscInt b
   const Route  *route  = &model->routes[b];
   PetscReal     slope, shortfall, error;
 
-  if (q < branch->lower || q > branch->upper) return PETSC_MAX_REAL;
+  if (q < branch->lower || q > branch->upper + Seepage(branch, head[route->from] - head[route->to]))
+    return PETSC_MAX_REAL;
   if (IsClosed(branch) || (q == 0 && branch->law.kind == LAW_CONSTANT_POWER)) return 0;
   shortfall = Shortfall(model, head, b, q, &slope);
   /* A regulator that passes water is wide open or on its setting, and beyond neither */
