@@ -5,84 +5,105 @@
                            z + h(q) + H_end - target     in a PSV
      H free                outflow + demand - inflow
 
-   These signs make the Jacobian monotone wherever no regulator throttles. */
-#include "part.h"
+   These signs make the Jacobian monotone wherever no regulator throttles. The rows are in feet and cfs, and the
+   unknowns in the part's units. */
+#include "equations.h"
 
-struct _n_Equations {
-  Part      *part;
-  SNES       snes;
-  Vec        x, residual, lower, upper;
-  Mat        jacobian;
-  Vec        diagonal; /* of the Jacobian, as a by-product of the last residual, ... */
-  PetscReal *slope_at; /* ... which was taken at these flows */
-  PetscBool *was_idle; /* by branch, in the last solve */
-};
+/* Leaves the heads of the junctions and ghosts in part->head */
+static PetscErrorCode ReadHeads(const Part *part, const PetscScalar x[])
+{
+  PetscFunctionBeginUser;
+  for (PetscInt j = 0; j < part->njunctions; j++) part->head[j] = PartHead(part, x, j);
+  PetscCall(PartFillGhosts(part, part->head));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Brings the loss of branch b and its slope up to date. Most of the time goes here, and flows often repeat: between
+   the residual and the Jacobian, from the end of one step to the start of the next, and in branches of a tree. */
+static inline const Loss *LossAt(Equations equations, PetscInt b, PetscReal q)
+{
+  const Part *part = equations->part;
+  Loss       *loss = &equations->losses[b];
+
+  if (q != loss->flow) {
+    loss->flow  = q;
+    loss->value = LawLoss(&part->branches[b].law, part->curves, q, &loss->slope);
+  }
+  return loss;
+}
 
 static PetscErrorCode FormFunction(SNES snes, Vec X, Vec F, void *ctx)
 {
   const Equations    equations = ctx;
   const Part        *part      = equations->part;
   const PetscInt     nq        = part->nbranches;
-  PetscReal         *head = part->head, *balance = part->sum;
+  const PetscReal   *head      = part->head;
+  PetscReal         *balance   = part->sum;
   const PetscScalar *x;
-  PetscScalar       *f, *slope;
+  PetscScalar       *f;
 
   PetscFunctionBeginUser;
   PetscCall(VecGetArrayRead(X, &x));
   PetscCall(VecGetArrayWrite(F, &f));
-  PetscCall(VecGetArray(equations->diagonal, &slope));
-  PetscCall(PetscArraycpy(head, x + PartFirstHead(part), part->njunctions));
-  PetscCall(PartFillGhosts(part, head));
+  PetscCall(ReadHeads(part, x));
   for (PetscInt j = 0; j < part->njunctions; j++) balance[j] = part->junctions[j].demand;
   for (PetscInt i = part->njunctions; i < PartCountNodes(part); i++) balance[i] = 0;
   for (PetscInt b = 0; b < nq; b++) {
     const Branch   *branch = &part->branches[b];
     const Ends      ends   = part->ends[b];
-    const PetscReal drop = head[ends.from] - head[ends.to], flow = x[b] + Seepage(branch, drop);
-    const PetscReal loss =
-        LawLoss(&branch->law, part->curves, x[b], &slope[b]) + (b < part->nregulators ? x[nq + b] : 0);
+    const PetscReal q = x[b] * part->flow_unit[b], drop = head[ends.from] - head[ends.to];
+    const PetscReal passed = q + Seepage(branch, drop);
+    PetscReal       loss   = LossAt(equations, b, q)->value;
 
-    f[b] = loss - drop;
     if (b < part->nregulators) {
+      loss += x[nq + b] * THROTTLING_UNIT;
       f[nq + b] =
           loss + (branch->holds == HOLDS_START ? head[ends.to] - branch->target : branch->target - head[ends.from]);
     }
-    balance[ends.from] += flow;
-    balance[ends.to] -= flow;
+    f[b] = loss - drop;
+    balance[ends.from] += passed;
+    balance[ends.to] -= passed;
   }
   PetscCall(PartAddGhosts(part, balance));
   PetscCall(PetscArraycpy(f + PartFirstHead(part), balance, part->njunctions));
-  PetscCall(PetscArraycpy(equations->slope_at, x, nq));
-  PetscCall(VecRestoreArray(equations->diagonal, &slope));
   PetscCall(VecRestoreArrayWrite(F, &f));
   PetscCall(VecRestoreArrayRead(X, &x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Only the diagonal and the regulators' rows ever change. Seepage is too slight to need entries. */
+/* Only the diagonal and the regulators' rows ever change. It is the derivative at a solution, but takes
+   chords of the pipes' laws on the way there. Seepage needs entries only on the diagonal, for zones
+   that have nothing else. */
 static PetscErrorCode FormJacobian(SNES snes, Vec X, Mat A, Mat P, void *ctx)
 {
   const Equations    equations = ctx;
   const Part        *part      = equations->part;
   const PetscScalar *x;
-  PetscScalar       *slope;
+  PetscScalar       *diagonal;
 
   PetscFunctionBeginUser;
   PetscCall(VecGetArrayRead(X, &x));
-  PetscCall(VecGetArray(equations->diagonal, &slope));
+  PetscCall(VecGetArray(equations->diagonal, &diagonal));
+  PetscCall(ReadHeads(part, x));
   for (PetscInt b = 0; b < part->nbranches; b++) {
-    if (x[b] != equations->slope_at[b]) (void)LawLoss(&part->branches[b].law, part->curves, x[b], &slope[b]);
-    equations->slope_at[b] = x[b];
+    const Loss   *loss   = LossAt(equations, b, x[b] * part->flow_unit[b]);
+    const Branch *branch = &part->branches[b];
+    PetscReal     drop   = part->head[part->ends[b].from] - part->head[part->ends[b].to];
+
+    if (branch->lower == 0)
+      drop = PetscMax(drop, branch->law.offset); /* the heads can call for no flow beyond a bound */
+    if (branch->upper == 0) drop = PetscMin(drop, branch->law.offset);
+    diagonal[b] = (b < part->nregulators ? loss->slope : LawChord(&branch->law, loss, drop)) * part->flow_unit[b];
   }
   for (PetscInt b = 0; b < part->nregulators; b++) {
     const PetscBool   sustains = (PetscBool)(part->branches[b].holds == HOLDS_START);
     const PetscInt    q = part->first_unknown + b, z = q + part->nbranches;
     const PetscInt    columns[3] = {q, part->head_unknown[part->ends[b].from], part->head_unknown[part->ends[b].to]};
-    const PetscScalar values[3]  = {slope[b], sustains ? 0 : -1, sustains ? 1 : 0};
+    const PetscScalar values[3]  = {diagonal[b], sustains ? 0 : -HEAD_UNIT, sustains ? HEAD_UNIT : 0};
 
     PetscCall(MatSetValues(P, 1, &z, 3, columns, values, INSERT_VALUES));
   }
-  PetscCall(VecRestoreArray(equations->diagonal, &slope));
+  PetscCall(VecRestoreArray(equations->diagonal, &diagonal));
   PetscCall(VecRestoreArrayRead(X, &x));
   PetscCall(MatAssemblyBegin(P, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(P, MAT_FINAL_ASSEMBLY));
@@ -93,7 +114,6 @@ static PetscErrorCode FormJacobian(SNES snes, Vec X, Mat A, Mat P, void *ctx)
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
 static PetscErrorCode PreallocateJacobian(const Part *part, Mat jacobian)
 {
   const PetscInt nq = part->nbranches, first_head = PartFirstHead(part), n = first_head + part->njunctions;
@@ -145,7 +165,8 @@ static PetscErrorCode CreateJacobian(const Part *part, Mat *created)
   for (PetscInt b = 0; b < part->nbranches; b++) {
     const PetscInt    q = part->first_unknown + b, z = b < part->nregulators ? q + part->nbranches : NONE;
     const PetscInt    columns[4] = {q, z, part->head_unknown[part->ends[b].from], part->head_unknown[part->ends[b].to]};
-    const PetscScalar row[4] = {0, 1, -1, 1}, column[2] = {1, -1};
+    const PetscScalar row[4]     = {0, THROTTLING_UNIT, -HEAD_UNIT, HEAD_UNIT};
+    const PetscScalar column[2]  = {part->flow_unit[b], -part->flow_unit[b]};
 
     PetscCall(MatSetValues(jacobian, 1, &q, 4, columns, row, INSERT_VALUES));
     if (z != NONE) PetscCall(MatSetValues(jacobian, 1, &z, 4, columns, row, INSERT_VALUES));
@@ -189,7 +210,8 @@ static PetscErrorCode Name(SNES snes, SNESIPSRItem item, PetscInt index, char na
 }
 
 /* Gives the SNES its function, Jacobian and names */
-PetscErrorCode EquationsCreate(Part *part, SNES snes, Equations *created)
+/* Gives the SNES its function, Jacobian, bounds and names */
+PetscErrorCode EquationsCreate(const Part *part, SNES snes, Equations *created)
 {
   Equations    equations;
   PetscScalar *diagonal;
@@ -197,20 +219,21 @@ PetscErrorCode EquationsCreate(Part *part, SNES snes, Equations *created)
   PetscFunctionBeginUser;
   PetscCall(PetscNew(&equations));
   equations->part = part;
-  equations->snes = snes;
-  PetscCall(PetscCalloc2(part->nbranches, &equations->slope_at, part->nbranches, &equations->was_idle));
+  PetscCall(PetscCalloc2(part->nbranches, &equations->losses, part->nbranches, &equations->was_idle));
   PetscCall(CreateJacobian(part, &equations->jacobian));
-  PetscCall(MatCreateVecs(equations->jacobian, &equations->x, &equations->diagonal));
-  PetscCall(VecDuplicate(equations->x, &equations->residual));
+  PetscCall(MatCreateVecs(equations->jacobian, &equations->x, &equations->residual));
+  PetscCall(VecDuplicate(equations->x, &equations->diagonal));
   PetscCall(VecDuplicate(equations->x, &equations->lower));
   PetscCall(VecDuplicate(equations->x, &equations->upper));
+  PetscCall(VecZeroEntries(equations->diagonal));
   PetscCall(VecGetArray(equations->diagonal, &diagonal));
-  for (PetscInt b = 0; b < part->nregulators; b++) diagonal[part->nbranches + b] = 1;
+  for (PetscInt b = 0; b < part->nregulators; b++) diagonal[part->nbranches + b] = THROTTLING_UNIT;
   PetscCall(VecRestoreArray(equations->diagonal, &diagonal));
   PetscCall(SNESSetFunction(snes, equations->residual, FormFunction, equations));
   PetscCall(SNESSetJacobian(snes, equations->jacobian, equations->jacobian, FormJacobian, equations));
   PetscCall(SNESVISetVariableBounds(snes, equations->lower, equations->upper));
-  PetscCall(SNESIPSRSetNames(snes, Name, part));
+  PetscCall(SNESIPSRSetNames(snes, Name, (void *)part));
+  PetscCall(EquationsSetStoppingTest(equations, snes));
   *created = equations;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -221,7 +244,7 @@ PetscErrorCode EquationsDestroy(Equations *destroyed)
 
   PetscFunctionBeginUser;
   if (!equations) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscFree2(equations->slope_at, equations->was_idle));
+  PetscCall(PetscFree2(equations->losses, equations->was_idle));
   PetscCall(MatDestroy(&equations->jacobian));
   PetscCall(VecDestroy(&equations->x));
   PetscCall(VecDestroy(&equations->residual));
@@ -229,50 +252,5 @@ PetscErrorCode EquationsDestroy(Equations *destroyed)
   PetscCall(VecDestroy(&equations->lower));
   PetscCall(VecDestroy(&equations->upper));
   PetscCall(PetscFree(*destroyed));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscReal MeanSourceHead(const Part *part)
-{
-  PetscReal sum = 0;
-
-  for (PetscInt s = 0; s < part->nsources; s++) sum += part->head[part->njunctions + part->nghosts + s];
-  return sum / (PetscReal)PetscMax(part->nsources, 1);
-}
-
-/* Sets the bounds of this instant and a starting point within them, which if warm is the last solution */
-PetscErrorCode EquationsPrepare(Equations equations, PetscBool warm, Vec *start)
-{
-  const Part     *part       = equations->part;
-  const PetscReal start_head = MeanSourceHead(part);
-  PetscScalar    *x, *lower, *upper;
-
-  PetscFunctionBeginUser;
-  PetscCall(VecGetArray(equations->x, &x));
-  PetscCall(VecGetArrayWrite(equations->lower, &lower));
-  PetscCall(VecGetArrayWrite(equations->upper, &upper));
-  for (PetscInt b = 0; b < part->nbranches; b++) {
-    const Branch *branch = &part->branches[b];
-
-    lower[b] = branch->idle ? 0 : branch->lower;
-    upper[b] = branch->idle ? 0 : branch->upper;
-    if (!warm || equations->was_idle[b]) x[b] = branch->typical_flow;
-    x[b]                   = PetscClipInterval(x[b], lower[b], upper[b]);
-    equations->was_idle[b] = branch->idle;
-  }
-  for (PetscInt b = 0, z = part->nbranches; b < part->nregulators; b++, z++) {
-    lower[z] = 0;
-    upper[z] = part->branches[b].holds && !part->branches[b].idle ? UNLIMITED : 0;
-    if (!warm || upper[z] == 0) x[z] = 0;
-  }
-  for (PetscInt j = 0, h = PartFirstHead(part); j < part->njunctions; j++, h++) {
-    if (!warm) x[h] = start_head;
-    lower[h] = part->junctions[j].idle ? x[h] : -UNLIMITED;
-    upper[h] = part->junctions[j].idle ? x[h] : UNLIMITED;
-  }
-  PetscCall(VecRestoreArrayWrite(equations->upper, &upper));
-  PetscCall(VecRestoreArrayWrite(equations->lower, &lower));
-  PetscCall(VecRestoreArray(equations->x, &x));
-  *start = equations->x;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

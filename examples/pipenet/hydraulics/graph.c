@@ -114,7 +114,10 @@ PetscErrorCode ModelFindIdle(Model *model)
     const PetscInt from = route->from < n ? circuit[route->from] : LIVE, to = route->to < n ? circuit[route->to] : LIVE;
     const PetscBool idle = (PetscBool)(!from || from != to || model->passes[b] == PASS_NEVER);
 
-    if (idle != model->branches[b].idle) model->changed = PETSC_TRUE;
+    const PetscBool live = (PetscBool)(from == LIVE && to == LIVE);
+
+    if (idle != model->branches[b].idle || live != model->branches[b].live) model->changed = PETSC_TRUE;
+    model->branches[b].live = live;
     model->branches[b].idle = idle;
   }
   model->stale = PETSC_FALSE;

@@ -156,6 +156,22 @@ PetscReal LawLoss(const Law *law, const Curve curves[], PetscReal q, PetscReal *
   }
 }
 
+/* The derivative of a pipe's law does badly far from a solution: it only halves a flow that should vanish, and sends
+   one that is nearly zero far too high. The chord is exact for a square law, and is the derivative where a law holds. */
+PetscReal LawChord(const Law *law, const Loss *loss, PetscReal drop)
+{
+  const PetscBool is_pipe  = (PetscBool)((law->kind == LAW_POWER || law->kind == LAW_DARCY) &&
+                                        (law->offset == 0 || law->offset == CRACKING_HEAD));
+  const PetscReal friction = loss->value - law->offset;
+
+  if (!is_pipe || friction == 0) return loss->slope;
+  const PetscReal secant = friction / loss->flow, ratio = (drop - law->offset) / friction,
+                  root = PetscSqrtReal(PetscAbsReal(ratio));
+
+  if (loss->slope < secant) return loss->slope;
+  return secant + (loss->slope - secant) * (ratio >= 0 ? root : (1 - ratio) / (1 + root) - 1);
+}
+
 static Law PowerLaw(PetscReal offset, PetscReal resistance, PetscReal exponent, PetscReal minor)
 {
   return (Law){.kind = LAW_POWER, .offset = offset, .minor = minor, .power = {resistance, exponent, LINK_LINEAR_BELOW}};

@@ -37,6 +37,14 @@ typedef struct {
 /* Returns h(q), and its derivative in slope */
 PetscReal LawLoss(const Law *law, const Curve curves[], PetscReal q, PetscReal *slope);
 
+/* A law's value and slope at one flow */
+typedef struct {
+  PetscReal flow, value, slope;
+} Loss;
+
+/* The slope from that point of a law to where its loss equals the drop in head, or else the slope at the point */
+PetscReal LawChord(const Law *law, const Loss *loss, PetscReal drop);
+
 /* Of a link that is not closed; of a PRV, PSV or FCV, when it is wide open */
 Law LawOfLink(const Network *network, const Link *link, LinkStatus status, PetscReal setting);
 

@@ -20,70 +20,112 @@ typedef struct {
 } BlockPivot;
 
 typedef struct {
-  Part        *part;
+  const Part  *part;
   Junctions    junctions;
   Pivot       *pivots;
   BlockPivot  *blocks;
   PetscScalar *entries; /* of the junctions' matrix */
 } Elimination;
 
-/* The entries in a row of branch b, by column: its q, its z, and the heads at its start and end */
-static PetscErrorCode ReadRow(const Part *part, Mat A, PetscInt b, PetscInt row, PetscReal entries[4])
-{
-  const PetscInt     q = part->first_unknown + b, from = part->head_unknown[part->ends[b].from];
-  const PetscInt     to = part->head_unknown[part->ends[b].to];
-  const PetscInt    *columns;
+/* One of the two blocks of an AIJ matrix, in compressed rows. MatGetRow() would take as long as the factorisation. */
+typedef struct {
+  Mat                matrix;
+  const PetscInt    *first, *columns;
   const PetscScalar *values;
-  PetscInt           n;
+} Block;
+
+/* blocks[0] has this rank's columns, and blocks[1] the others, if there are any */
+static PetscErrorCode GetBlocks(Mat A, Block blocks[2])
+{
+  PetscBool parallel, done;
+  PetscInt  n;
 
   PetscFunctionBeginUser;
-  entries[0] = entries[1] = entries[2] = entries[3] = 0;
-  PetscCall(MatGetRow(A, row, &n, &columns, &values));
-  for (PetscInt i = 0; i < n; i++) {
-    entries[columns[i] == q ? 0 : columns[i] == from ? 2 : columns[i] == to ? 3 : 1] = values[i];
+  blocks[0] = (Block){.matrix = A};
+  blocks[1] = (Block){.matrix = NULL};
+  PetscCall(PetscObjectBaseTypeCompare((PetscObject)A, MATMPIAIJ, &parallel));
+  if (parallel) PetscCall(MatMPIAIJGetSeqAIJ(A, &blocks[0].matrix, &blocks[1].matrix, NULL));
+  for (Block *block = blocks; block < blocks + 2 && block->matrix; block++) {
+    PetscCall(MatGetRowIJ(block->matrix, 0, PETSC_FALSE, PETSC_FALSE, &n, &block->first, &block->columns, &done));
+    PetscCheck(done, PETSC_COMM_SELF, PETSC_ERR_SUP, "The elimination of the flows needs an AIJ matrix");
+    PetscCall(MatSeqAIJGetArrayRead(block->matrix, &block->values));
   }
-  PetscCall(MatRestoreRow(A, row, &n, &columns, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static BlockPivot InvertBlock(const PetscReal q[4], const PetscReal z[4])
+static PetscErrorCode RestoreBlocks(Block blocks[2])
 {
-  const PetscReal determinant = PetscMax(q[0] * z[1] - q[1] * z[0], LEAST_REGULATOR_SLOPE * z[1]);
-
-  return (BlockPivot){.inverse = {{z[1] / determinant, -q[1] / determinant},
-                                  {-z[0] / determinant, (1 + q[1] * z[0] / determinant) / z[1]}},
-                      .from    = {-q[2], -z[2]},
-                      .to      = {q[3], z[3]}};
-}
-
-/* Finds the pivots of branch b, and by how much its flow rises with the head at its start and falls with that at its
-   end. The column of a flow is its row's negative, as pinning is symmetric. */
-static PetscErrorCode EliminateBranch(Elimination *elimination, Mat A, PetscInt b, PetscReal *rise, PetscReal *fall)
-{
-  const Part *part  = elimination->part;
-  Pivot      *pivot = &elimination->pivots[b];
-  PetscReal   q[4], z[4];
+  PetscBool done;
+  PetscInt  n;
 
   PetscFunctionBeginUser;
-  PetscCall(ReadRow(part, A, b, part->first_unknown + b, q));
-  *pivot = (Pivot){1 / q[0], -q[2], q[3]};
-  *rise  = pivot->inverse * pivot->from;
-  *fall  = pivot->inverse * pivot->to;
+  for (Block *block = blocks; block < blocks + 2 && block->matrix; block++) {
+    PetscCall(MatSeqAIJRestoreArrayRead(block->matrix, &block->values));
+    PetscCall(MatRestoreRowIJ(block->matrix, 0, PETSC_FALSE, PETSC_FALSE, &n, &block->first, &block->columns, &done));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A row of a branch, by column, for unknowns in cfs and feet. Pinning makes from or to 0. */
+typedef struct {
+  PetscReal q, z, from, to;
+} Row;
+
+static inline Row ReadRow(const Part *part, const Block blocks[2], PetscInt b, PetscInt i)
+{
+  const Block *own = &blocks[0], *other = &blocks[1];
+  PetscInt     k   = own->first[i];
+  Row          row = {.q = own->values[k++] / part->flow_unit[b]};
+
+  if (b < part->nregulators) row.z = own->values[k++] / THROTTLING_UNIT;
+  for (; k < own->first[i + 1]; k++) {
+    if (own->columns[k] == PartFirstHead(part) + part->ends[b].from) row.from = -own->values[k] / HEAD_UNIT;
+    else row.to = own->values[k] / HEAD_UNIT;
+  }
+  if (other->matrix && other->first[i] < other->first[i + 1]) row.to = other->values[other->first[i]] / HEAD_UNIT;
+  return row;
+}
+
+static BlockPivot InvertBlock(Row q, Row z)
+{
+  const PetscReal determinant = PetscMax(q.q * z.z - q.z * z.q, LEAST_REGULATOR_SLOPE * z.z);
+
+  return (BlockPivot){
+      .inverse = {{z.z / determinant, -q.z / determinant}, {-z.q / determinant, (1 + q.z * z.q / determinant) / z.z}},
+      .from    = {q.from, z.from},
+      .to      = {q.to, z.to}};
+}
+
+/* Finds the pivots of branch b, and adds it to the junctions' matrix. The column of a flow follows from its row, as
+   pinning is symmetric. */
+static void EliminateBranch(Elimination *elimination, const Block blocks[2], PetscInt b)
+{
+  const Part  *part     = elimination->part;
+  const Row    row      = ReadRow(part, blocks, b, b);
+  const Pivot  pivot    = {1 / row.q, row.from, row.to};
+  PetscScalar *diagonal = elimination->entries + 2 * part->nbranches;
+  /* How the flow rises with the head at the start, and falls with that at the end */
+  PetscReal rise = pivot.inverse * row.from, fall = pivot.inverse * row.to;
+
   if (b < part->nregulators) {
-    BlockPivot *block = &elimination->blocks[b];
+    const BlockPivot block = InvertBlock(row, ReadRow(part, blocks, b, part->nbranches + b));
 
-    PetscCall(ReadRow(part, A, b, part->first_unknown + part->nbranches + b, z));
-    *block = InvertBlock(q, z);
-    *rise  = block->inverse[0][0] * block->from[0] + block->inverse[0][1] * block->from[1];
-    *fall  = block->inverse[0][0] * block->to[0] + block->inverse[0][1] * block->to[1];
+    rise                   = block.inverse[0][0] * block.from[0] + block.inverse[0][1] * block.from[1];
+    fall                   = block.inverse[0][0] * block.to[0] + block.inverse[0][1] * block.to[1];
+    elimination->blocks[b] = block;
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  elimination->pivots[b] = pivot;
+  diagonal[part->ends[b].from] += row.from * rise * (1 + RELATIVE_SHIFT);
+  diagonal[part->ends[b].to] += row.to * fall * (1 + RELATIVE_SHIFT);
+  elimination->entries[2 * b]     = -row.from * fall;
+  elimination->entries[2 * b + 1] = -row.to * rise;
 }
 
 static PetscErrorCode SetUp(PC pc)
 {
   Elimination *elimination;
   Mat          A;
+  Block        blocks[2];
 
   PetscFunctionBeginUser;
   PetscCall(PCShellGetContext(pc, &elimination));
@@ -91,21 +133,13 @@ static PetscErrorCode SetUp(PC pc)
   const Part  *part     = elimination->part;
   PetscScalar *diagonal = elimination->entries + 2 * part->nbranches;
 
-  PetscCall(PetscArrayzero(diagonal, PartCountNodes(part)));
-  for (PetscInt j = 0; j < part->njunctions; j++) {
-    PetscCall(MatGetValues(A, 1, &part->head_unknown[j], 1, &part->head_unknown[j], &diagonal[j]));
-    diagonal[j] += ABSOLUTE_SHIFT;
+  PetscCall(GetBlocks(A, blocks));
+  for (PetscInt j = 0; j < part->njunctions; j++) { /* the diagonal ends a junction's row */
+    diagonal[j] = blocks[0].values[blocks[0].first[PartFirstHead(part) + j + 1] - 1] / HEAD_UNIT + ABSOLUTE_SHIFT;
   }
-  for (PetscInt b = 0; b < part->nbranches; b++) {
-    const Pivot *pivot = &elimination->pivots[b];
-    PetscReal    rise = 0, fall = 0;
-
-    PetscCall(EliminateBranch(elimination, A, b, &rise, &fall));
-    diagonal[part->ends[b].from] += pivot->from * rise * (1 + RELATIVE_SHIFT);
-    diagonal[part->ends[b].to] += pivot->to * fall * (1 + RELATIVE_SHIFT);
-    elimination->entries[2 * b]     = -pivot->from * fall;
-    elimination->entries[2 * b + 1] = -pivot->to * rise;
-  }
+  for (PetscInt i = part->njunctions; i < PartCountNodes(part); i++) diagonal[i] = 0;
+  for (PetscInt b = 0; b < part->nbranches; b++) EliminateBranch(elimination, blocks, b);
+  PetscCall(RestoreBlocks(blocks));
   PetscCall(JunctionsSetUp(elimination->junctions));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -156,8 +190,11 @@ static PetscErrorCode Apply(PC pc, Vec R, Vec Y)
   }
   PetscCall(JunctionsSolve(elimination->junctions, work, &failed));
   if (failed) PetscCall(PCSetFailedReason(pc, PC_SUBPC_ERROR));
-  PetscCall(PetscArraycpy(y + first_head, work, n));
+
   Substitute(elimination, r, work, y);
+  for (PetscInt b = 0; b < part->nbranches; b++) y[b] /= part->flow_unit[b];
+  for (PetscInt z = part->nbranches; z < first_head; z++) y[z] /= THROTTLING_UNIT;
+  for (PetscInt j = 0; j < n; j++) y[first_head + j] = work[j] / HEAD_UNIT;
   PetscCall(VecRestoreArrayWrite(Y, &y));
   PetscCall(VecRestoreArrayRead(R, &r));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -186,7 +223,7 @@ static PetscErrorCode Destroy(PC pc)
 }
 
 /* Makes the KSP of the whole system an exact solve by elimination. The plain options go to the junctions' KSP. */
-PetscErrorCode KSPSetUpElimination(KSP ksp, Part *part)
+PetscErrorCode KSPSetUpElimination(KSP ksp, const Part *part)
 {
   Elimination *elimination;
   PC           pc;

@@ -94,6 +94,7 @@ PetscErrorCode ModelCreate(const Network *network, PetscBool rationed, Model **c
   PetscCall(PetscCalloc3(model->njunctions, &model->junctions, model->njunctions, &model->zone, model->njunctions,
                          &model->queue));
   PetscCall(PetscCalloc2(network->nnodes + 1, &model->head, network->nnodes, &model->undetermined));
+  PetscCall(ModelFindScales(model));
   *created = model;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -106,6 +107,7 @@ PetscErrorCode ModelDestroy(Model **destroyed)
   if (!model) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFree(model->routes));
   PetscCall(PetscFree(model->first));
+  PetscCall(PetscFree(model->flow_scale));
   PetscCall(PetscFree(model->neighbors));
   PetscCall(PetscFree3(model->branches, model->flow, model->passes));
   PetscCall(PetscFree3(model->junctions, model->zone, model->queue));
@@ -149,7 +151,7 @@ static void BoundLink(Model *model, const Conditions *conditions, PetscInt k)
   if (link->type == LINK_FCV && conditions->status[k] == STATUS_ACTIVE) upper = PetscMax(conditions->setting[k], 0);
   if (conditions->status[k] == STATUS_CLOSED || TankBlocks(model, conditions, link->from, link->to)) upper = 0;
   if (conditions->status[k] == STATUS_CLOSED || TankBlocks(model, conditions, link->to, link->from)) lower = 0;
-  branch->seeps = (PetscBool)(upper > 0 && upper < UNLIMITED);
+  branch->tight = (PetscBool)(lower == upper || (upper > 0 && upper < UNLIMITED));
   SetBounds(model, branch, lower, upper);
 }
 
@@ -169,8 +171,7 @@ static void MakeLink(Model *model, PetscInt k, LinkStatus status, PetscReal sett
     branch->holds  = link->type == LINK_PRV ? HOLDS_END : HOLDS_START;
     branch->target = network->nodes[link->type == LINK_PRV ? link->to : link->from].elevation + setting;
   }
-  if (link->type == LINK_PUMP) branch->typical_flow = setting * network->pumps[link->pump].design_flow;
-  else branch->typical_flow = PETSC_PI * PetscSqr(link->diameter) / 4; /* at one foot a second */
+  branch->typical_flow = (link->type == LINK_PUMP ? setting : 1) * model->flow_scale[k];
 }
 
 static void UpdateReturn(Model *model, const Conditions *conditions, PetscInt b)
@@ -215,19 +216,16 @@ static PetscReal UpdateDemand(Model *model, PetscInt b, PetscReal demand)
 
 static void MakeOrifice(Model *model, PetscInt b)
 {
-  const PetscReal typical_pressure = 100;
-  const Physics  *physics          = &model->network->physics;
-  const Node     *node             = &model->network->nodes[model->routes[b].element];
-  Branch         *branch           = &model->branches[b];
+  const Physics *physics = &model->network->physics;
+  const Node    *node    = &model->network->nodes[model->routes[b].element];
+  Branch        *branch  = &model->branches[b];
 
+  branch->typical_flow = model->flow_scale[b];
   if (model->routes[b].role == ROLE_EMITTER) {
-    branch->law          = LawOfOutlet(node->elevation, 1, node->emitter, physics->emitter_exponent);
-    branch->typical_flow = node->emitter * PetscPowReal(typical_pressure, physics->emitter_exponent);
+    branch->law = LawOfOutlet(node->elevation, 1, node->emitter, physics->emitter_exponent);
     SetBounds(model, branch, physics->emitter_backflow ? -UNLIMITED : 0, UNLIMITED);
   } else {
     branch->law = LawOfLeak(node);
-    branch->typical_flow =
-        (node->leak_area + node->leak_expansion * typical_pressure) * PetscSqrtReal(typical_pressure);
     SetBounds(model, branch, 0, UNLIMITED);
   }
 }

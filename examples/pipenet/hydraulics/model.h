@@ -13,8 +13,9 @@
 #define UNLIMITED PETSC_INFINITY
 
 /* What a solution is held to, in feet and cfs */
-#define HEAD_TOLERANCE 1e-5
+#define HEAD_TOLERANCE 1e-4
 #define FLOW_TOLERANCE 1e-6
+#define ON_BOUND       1e-9 /* a flow this near its bound is put on it */
 
 typedef enum {
   ROLE_LINK,
@@ -44,7 +45,8 @@ typedef struct {
   PetscReal target;       /* the head that it holds */
   PetscReal typical_flow; /* to start from */
   Holds     holds;
-  PetscBool seeps; /* an FCV at work */
+  PetscBool tight; /* a closed link, or an FCV at work */
+  PetscBool live;  /* water can pass both of its ends */
   PetscBool idle;  /* the graph alone shows that it carries nothing */
 } Branch;
 
@@ -75,7 +77,8 @@ typedef struct {
   Junction      *junctions;
   PetscInt      *first; /* junction j has neighbors[first[j]] up to first[j + 1] */
   Neighbor      *neighbors;
-  LinkStatus    *status; /* by link: the conditions from which the branches were made */
+  PetscReal     *flow_scale; /* by branch: what it might carry, above 0 */
+  LinkStatus    *status;     /* by link: the conditions from which the branches were made */
   PetscReal     *setting;
   PetscBool      stale;    /* ModelFindIdle() has to look again */
   PetscBool      changed;  /* the ranks' copies of the branches are out of date */
@@ -94,11 +97,18 @@ static inline PetscBool IsClosed(const Branch *branch)
   return (PetscBool)(branch->lower == branch->upper);
 }
 
-/* What passes beside q. EPANET's FCVs let 1e-8 cfs a foot through, and against a steep pump curve that moves heads by
-   a hundredth of a foot. Unlike EPANET's, ours has a limit, so that it cannot feed a demand. */
+/* What passes beside q. In EPANET closed links and FCVs leak, and against a steep pump curve that moves heads by
+   hundredths of a foot. Unlike EPANET's, this leak has a limit, so that it cannot feed a demand. */
+#define SEEPAGE 1e-8 /* cfs a foot */
+
+static inline PetscBool Seeps(const Branch *branch)
+{
+  return (PetscBool)(branch->tight && branch->live);
+}
+
 static inline PetscReal Seepage(const Branch *branch, PetscReal drop)
 {
-  return branch->seeps && !branch->idle ? 1e-8 * PetscClipInterval(drop, 0, 1000) : 0;
+  return Seeps(branch) ? SEEPAGE * PetscClipInterval(drop, branch->upper > 0 ? 0 : -500, 500) : 0;
 }
 
 static inline PetscBool IsRegulator(const Model *model, PetscInt b)
@@ -112,6 +122,9 @@ static inline PetscBool IsRegulator(const Model *model, PetscInt b)
 PetscErrorCode ModelCreate(const Network *network, PetscBool rationed, Model **model);
 PetscErrorCode ModelUpdate(Model *model, const Conditions *conditions);
 PetscErrorCode ModelDestroy(Model **model);
+
+/* scales.c */
+PetscErrorCode ModelFindScales(Model *model);
 
 /* graph.c */
 PetscInt       ModelSearch(const Model *model, PetscBool upstream, PetscInt nseeds, PetscInt label, PetscInt labels[]);

@@ -204,6 +204,23 @@ static PetscErrorCode ShareLabels(Part *part, const Model *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ShareUnits(Part *part, const Model *model)
+{
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc2(part->nbranches, &part->flow_unit, part->nbranches, &part->flow));
+  PetscCall(Broadcast(part->branch_sf, MPIU_REAL, model ? model->flow_scale : NULL, part->flow_unit));
+  for (PetscInt b = 0; b < part->nbranches; b++) part->flow_unit[b] = ldexp(1, ilogb(PETSC_SQRT2 * part->flow_unit[b]));
+  for (PetscInt s = 0; model && s < part->nsources; s++) {
+    const Network *network = model->network;
+    const Source  *source  = &network->sources[s];
+
+    part->datum += (source->is_tank ? source->initial_head : network->nodes[network->njunctions + s].elevation) /
+                   (PetscReal)part->nsources;
+  }
+  PetscCallMPI(MPI_Bcast(&part->datum, 1, MPIU_REAL, 0, part->comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode PartCreate(MPI_Comm comm, const Model *model, Part **created)
 {
   PetscInt    shared[3] = {0, 0, 0};
@@ -242,6 +259,7 @@ PetscErrorCode PartCreate(MPI_Comm comm, const Model *model, Part **created)
   PetscCall(PetscCalloc2(PartCountNodes(part), &part->head, PartCountNodes(part), &part->sum));
   PetscCall(ShareCurves(part, model ? model->network : NULL));
   PetscCall(ShareLabels(part, model));
+  PetscCall(ShareUnits(part, model));
   PetscCall(CreateRecordType(sizeof(Branch), &part->branch_type));
   PetscCall(CreateRecordType(sizeof(Junction), &part->junction_type));
   *created = part;
@@ -257,6 +275,7 @@ PetscErrorCode PartDestroy(Part **destroyed)
   for (PetscInt c = 0; c < part->ncurves; c++) PetscCall(PetscFree(part->curves[c].x));
   PetscCall(PetscFree(part->curves));
   PetscCall(PetscFree(part->labels));
+  PetscCall(PetscFree2(part->flow_unit, part->flow));
   PetscCall(PetscFree3(part->ends, part->branches, part->junctions));
   PetscCall(PetscFree(part->head_unknown));
   PetscCall(PetscFree2(part->head, part->sum));
@@ -291,9 +310,11 @@ PetscErrorCode PartGather(const Part *part, Vec x, Model *model)
 
   PetscFunctionBeginUser;
   PetscCall(VecGetArrayRead(x, &values));
-  PetscCall(Reduce(part->branch_sf, values, model ? model->flow : NULL, MPI_REPLACE));
-  PetscCall(Reduce(part->junction_sf, values + PartFirstHead(part), model ? model->head : NULL, MPI_REPLACE));
+  for (PetscInt b = 0; b < part->nbranches; b++) part->flow[b] = values[b] * part->flow_unit[b];
+  for (PetscInt j = 0; j < part->njunctions; j++) part->head[j] = PartHead(part, values, j);
   PetscCall(VecRestoreArrayRead(x, &values));
+  PetscCall(Reduce(part->branch_sf, part->flow, model ? model->flow : NULL, MPI_REPLACE));
+  PetscCall(Reduce(part->junction_sf, part->head, model ? model->head : NULL, MPI_REPLACE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

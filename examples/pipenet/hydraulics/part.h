@@ -8,6 +8,11 @@
 #include <petscsf.h>
 #include "model.h"
 
+/* The solver takes every unknown to be of order 1 when it chooses its first interior point, so each has a unit. These
+   are powers of 2, which keep bounds exact. */
+#define HEAD_UNIT       128.0
+#define THROTTLING_UNIT 16.0
+
 /* Places among a rank's nodes: its own junctions, its ghosts of other ranks' junctions, all sources, the ground */
 typedef struct {
   PetscInt from, to;
@@ -31,6 +36,8 @@ typedef struct {
   Curve       *curves;
   Label       *labels;                 /* by branch, then by junction */
   PetscReal   *head, *sum;             /* by node. The heads of the sources and the ground stay; the rest is scratch. */
+  PetscReal   *flow_unit, *flow;       /* by branch; the latter is scratch */
+  PetscReal    datum;                  /* the head where its unknown is 0 */
   PetscSF      branch_sf, junction_sf; /* their roots are the model's */
   PetscSF      ghost_sf;               /* its roots are the ranks' own junctions */
   MPI_Datatype branch_type, junction_type;
@@ -39,6 +46,11 @@ typedef struct {
 static inline PetscInt PartFirstHead(const Part *part)
 {
   return part->nbranches + part->nregulators;
+}
+
+static inline PetscReal PartHead(const Part *part, const PetscScalar x[], PetscInt junction)
+{
+  return part->datum + HEAD_UNIT * x[PartFirstHead(part) + junction];
 }
 
 /* Whether a node has a head that some rank solves for */
@@ -64,15 +76,8 @@ PetscErrorCode PartFillGhosts(const Part *part, PetscReal by_node[]);
 PetscErrorCode PartAddGhosts(const Part *part, PetscReal by_node[]);
 PetscErrorCode PartDestroy(Part **part);
 
-/* equations.c */
-typedef struct _n_Equations *Equations;
-
-PetscErrorCode EquationsCreate(Part *part, SNES snes, Equations *equations);
-PetscErrorCode EquationsPrepare(Equations equations, PetscBool warm, Vec *x);
-PetscErrorCode EquationsDestroy(Equations *equations);
-
 /* linear.c */
-PetscErrorCode KSPSetUpElimination(KSP ksp, Part *part);
+PetscErrorCode KSPSetUpElimination(KSP ksp, const Part *part);
 
 /* junctions.c */
 typedef struct _n_Junctions *Junctions;

@@ -13,6 +13,11 @@ static PetscReal Shortfall(const Model *model, const PetscReal head[], PetscInt 
   return LawLoss(&model->branches[b].law, model->network->curves, q, slope) - (head[route->from] - head[route->to]);
 }
 
+static PetscReal SeepageAt(const Model *model, const PetscReal head[], PetscInt b)
+{
+  return Seepage(&model->branches[b], head[model->routes[b].from] - head[model->routes[b].to]);
+}
+
 static LinkStatus StatusOfLink(const Model *model, const Conditions *conditions, PetscInt k, PetscReal flow)
 {
   const Branch  *branch = &model->branches[k];
@@ -42,8 +47,7 @@ void ModelGetSolution(const Model *model, const Conditions *conditions, Solution
   }
   for (PetscInt b = 0; b < model->nbranches; b++) {
     const Route    *route = &model->routes[b];
-    const PetscReal q =
-        model->flow[b] + Seepage(&model->branches[b], model->head[route->from] - model->head[route->to]);
+    const PetscReal q     = IsClosed(&model->branches[b]) ? 0 : model->flow[b] + SeepageAt(model, model->head, b);
 
     if (route->role == ROLE_LINK) solution->flow[b] = q;
     else if (route->role == ROLE_RETURN) solution->flow[route->element] -= q;
@@ -69,9 +73,8 @@ static PetscReal LawError(const Model *model, const PetscReal head[], PetscInt b
   const Route  *route  = &model->routes[b];
   PetscReal     slope, shortfall, error;
 
-  if (q < branch->lower || q > branch->upper + Seepage(branch, head[route->from] - head[route->to]))
-    return PETSC_MAX_REAL;
-  if (IsClosed(branch) || (q == 0 && branch->law.kind == LAW_CONSTANT_POWER)) return 0;
+  if (q == 0 && (IsClosed(branch) || branch->law.kind == LAW_CONSTANT_POWER)) return 0;
+  if (IsClosed(branch) || q < branch->lower || q > branch->upper + SeepageAt(model, head, b)) return PETSC_MAX_REAL;
   shortfall = Shortfall(model, head, b, q, &slope);
   /* A regulator that passes water is wide open or on its setting, and beyond neither */
   if (branch->holds == HOLDS_END) shortfall = PetscMax(shortfall, head[route->to] - branch->target);
@@ -113,9 +116,12 @@ static PetscReal JunctionError(const Model *model, const Conditions *conditions,
 
   for (PetscInt e = model->first[j]; e < model->first[j + 1]; e++) {
     const Neighbor *next = &model->neighbors[e];
+    PetscReal       q;
 
     if (next->branch >= network->nlinks) continue;
-    imbalance += next->away == PASS_FORWARD ? solution->flow[next->branch] : -solution->flow[next->branch];
+    q = IsClosed(&model->branches[next->branch]) ? SeepageAt(model, solution->head, next->branch)
+                                                 : solution->flow[next->branch];
+    imbalance += next->away == PASS_FORWARD ? q : -q;
   }
   return Worse(PetscAbsReal(imbalance), PetscMax(least - outflow, outflow - most));
 }

@@ -1,5 +1,5 @@
 /* One instant: rank 0 updates the model, all ranks solve it, and rank 0 checks the result or explains the failure */
-#include "part.h"
+#include "equations.h"
 
 struct _n_Hydraulics {
   MPI_Comm  comm;
@@ -17,7 +17,6 @@ static PetscErrorCode CreateSolver(Hydraulics hydraulics)
   PetscFunctionBeginUser;
   PetscCall(SNESCreate(hydraulics->comm, &hydraulics->snes));
   PetscCall(SNESSetType(hydraulics->snes, SNESIPSR));
-  PetscCall(SNESSetTolerances(hydraulics->snes, 1e-6, 0, 0, PETSC_DEFAULT, PETSC_DEFAULT));
   PetscCall(SNESGetKSP(hydraulics->snes, &ksp));
   PetscCall(KSPSetUpElimination(ksp, hydraulics->part));
   PetscCall(EquationsCreate(hydraulics->part, hydraulics->snes, &hydraulics->equations));
@@ -68,7 +67,6 @@ static PetscErrorCode SolveModel(Hydraulics hydraulics, const Conditions *condit
   struct {
     int stranded, changed;
   } news = {0, 0};
-  Vec x;
 
   PetscFunctionBeginUser;
   *reason = SNES_CONVERGED_ITERATING;
@@ -80,11 +78,11 @@ static PetscErrorCode SolveModel(Hydraulics hydraulics, const Conditions *condit
   PetscCallMPI(MPI_Bcast(&news, 2, MPI_INT, 0, hydraulics->comm));
   if (news.stranded) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PartUpdate(hydraulics->part, model, (PetscBool)news.changed));
-  PetscCall(EquationsPrepare(hydraulics->equations, hydraulics->warm, &x));
-  PetscCall(SNESSolve(hydraulics->snes, NULL, x));
+  PetscCall(EquationsPrepare(hydraulics->equations, hydraulics->warm, (PetscBool)news.changed));
+  PetscCall(SNESSolve(hydraulics->snes, NULL, hydraulics->equations->x));
   PetscCall(SNESGetConvergedReason(hydraulics->snes, reason));
   PetscCall(SNESGetIterationNumber(hydraulics->snes, iterations));
-  PetscCall(PartGather(hydraulics->part, x, model));
+  PetscCall(PartGather(hydraulics->part, hydraulics->equations->x, model));
   if (model && *reason > 0) PetscCall(ModelSettle(model));
   hydraulics->warm = (PetscBool)(*reason > 0);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -193,7 +193,22 @@ static void SnapFlows(Model *model)
     const Branch   *branch = &model->branches[b];
     const PetscReal above = model->flow[b] - branch->lower, below = branch->upper - model->flow[b];
 
-    if (PetscMin(above, below) < 1e-3 * FLOW_TOLERANCE) model->flow[b] = above < below ? branch->lower : branch->upper;
+    /* All that a blocked constant-power pump passes is what seeps away */
+    const PetscReal near = branch->law.kind == LAW_CONSTANT_POWER ? 6 * FLOW_TOLERANCE : ON_BOUND;
+
+    if (PetscMin(above, below) <= near) model->flow[b] = above < below ? branch->lower : branch->upper;
+  }
+}
+
+/* The solver leaves the heads of still water as they were in some earlier step */
+static void LevelStillWater(Model *model)
+{
+  for (PetscInt j = 0; j < model->njunctions; j++) {
+    PetscBool still = model->junctions[j].idle;
+
+    for (PetscInt e = model->first[j]; still && e < model->first[j + 1]; e++)
+      still = model->branches[model->neighbors[e].branch].idle;
+    if (still) model->head[j] = 0;
   }
 }
 
@@ -205,6 +220,7 @@ PetscErrorCode ModelSettle(Model *model)
 
   PetscFunctionBeginUser;
   SnapFlows(model);
+  LevelStillWater(model);
   if (!FindZones(model)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc3(n, &levels.shift, n, &levels.state, n, &levels.nneighbors));
   PetscCall(PetscMalloc1(model->nbranches, &borders));
