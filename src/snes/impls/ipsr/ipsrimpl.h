@@ -268,6 +268,10 @@ PETSC_INTERN PetscErrorCode SNESView_IPSR(SNES, PetscViewer);
 PETSC_INTERN PetscErrorCode IPSRMonitor(SNES, PetscInt, PetscReal, PetscViewerAndFormat *);
 PETSC_INTERN PetscErrorCode IPSRViewFromOptions(SNES, const char[], PetscErrorCode (*)(SNES, PetscViewer));
 
+/* diagnostics/ */
+PETSC_INTERN PetscErrorCode IPSRDiagnoseIfAmiss(SNES, PetscViewer);
+PETSC_INTERN PetscErrorCode IPSRMonitorCondition(SNES, PetscInt, PetscReal, PetscViewerAndFormat *);
+
 /* messages.c: faults that one rank finds and all must raise, and the user's names for things */
 typedef struct {
   char message[512];
@@ -310,6 +314,7 @@ PETSC_INTERN PetscErrorCode IPSRStartInterior(SNES);
 /* operator.c, newton.c, linearsolve.c */
 PETSC_INTERN PetscErrorCode IPSROperatorLoad(SNES, Mat, IPSROperator *);
 PETSC_INTERN PetscErrorCode IPSROperatorDestroy(IPSROperator *);
+PETSC_INTERN PetscErrorCode IPSRReplaceRows(SNES, Mat);
 PETSC_INTERN PetscErrorCode IPSRNewtonForm(SNES);
 PETSC_INTERN PetscErrorCode IPSRNewtonShift(SNES, PetscReal);
 PETSC_INTERN PetscErrorCode IPSRNewtonSolve(SNES, const IPSRDirection *, IPSRDirection *);

@@ -21,7 +21,7 @@ static PetscErrorCode ListRows(const SNES_IPSR *ipsr, PetscBool pinned, PetscInt
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReplaceRows(SNES snes, Mat matrix)
+PetscErrorCode IPSRReplaceRows(SNES snes, Mat matrix)
 {
   SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
   PetscInt   count, *rows;
@@ -155,7 +155,7 @@ static PetscErrorCode FormMatrices(SNES snes)
   count = ListCopies(newton, copies);
   PetscCheck(count || !newton->replaces, PetscObjectComm((PetscObject)snes), PETSC_ERR_SUP,
              "Disjunctions and products need an assembled matrix: use -snes_mf_operator in place of -snes_mf");
-  for (PetscInt k = 0; k < count && newton->replaces; k++) PetscCall(ReplaceRows(snes, copies[k]));
+  for (PetscInt k = 0; k < count && newton->replaces; k++) PetscCall(IPSRReplaceRows(snes, copies[k]));
   if (!IPSRIsInterior(ipsr)) PetscCall(CouplePinnedColumns(snes));
   PetscCall(FormDiagonal(snes));
   for (PetscInt k = 0; k < count; k++) {

@@ -88,6 +88,10 @@ PetscErrorCode SNESSetFromOptions_IPSR(SNES snes, IPSROptionItems PetscOptionsOb
   PetscCall(IPSRAdoptOptions(snes, &options));
   PetscCall(PetscOptionsName("-snes_ipsr_monitor", "Print a line for each iteration", "SNESIPSR", &given));
   if (given) PetscCall(SNESMonitorSetFromOptions(snes, "-snes_ipsr_monitor", "", "SNESIPSR", IPSRMonitor, NULL));
+  PetscCall(PetscOptionsName("-snes_ipsr_monitor_condition", "Print the condition number of each Newton matrix",
+                             "SNESIPSRDiagnose", &given));
+  if (given)
+    PetscCall(SNESMonitorSetFromOptions(snes, "-snes_ipsr_monitor_condition", "", "", IPSRMonitorCondition, NULL));
   /* These two are read at the end of each solve */
   PetscCall(PetscOptionsName("-snes_ipsr_view_terms", "Print the term that holds in each disjunction",
                              "SNESIPSRGetTerms", &given));

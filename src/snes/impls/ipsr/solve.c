@@ -144,9 +144,9 @@ PetscErrorCode SNESSolve_IPSR(SNES snes)
   ipsr->converged = (PetscBool)(snes->reason > 0);
   IPSRCallForms(ipsr, conclude, snes);
   PetscCall(IPSRViewFromOptions(snes, "-snes_ipsr_view_terms", IPSRViewTerms));
+  PetscCall(IPSRViewFromOptions(snes, "-snes_ipsr_diagnose", IPSRDiagnoseIfAmiss));
   if (snes->reason > 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (ipsr->disjunctions) PetscCall(IPSRViewFromOptions(snes, "-snes_converged_reason", IPSRViewUnsettled));
-  PetscCall(IPSRViewFromOptions(snes, "-snes_ipsr_diagnose", SNESIPSRDiagnose));
   if (strict) PetscCall(IPSRRaiseUnsettled(snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
