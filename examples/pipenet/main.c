@@ -87,7 +87,7 @@ static PetscErrorCode FinishStep(Run *run, Verdict *verdict)
 
   PetscFunctionBeginUser;
   PetscCall(HydraulicsGetUndetermined(run->hydraulics, &snapshot.undetermined));
-  PetscCall(ReportStep(&run->report, run->hydraulics, &snapshot));
+  PetscCall(ReportStep(&run->report, run->hydraulics, &period->conditions, &snapshot));
   if (!last) PeriodAdvance(period);
   run->report.time = period->conditions.time;
   run->nresolves   = 0;

@@ -22,7 +22,8 @@ PetscErrorCode ReportSetUp(Report *report, const Network *network);
 PetscErrorCode ReportReset(Report *report);
 PetscErrorCode ReportProgress(SNES snes, PetscInt iteration, PetscReal norm, void *ctx); /* a SNES monitor */
 void           ReportSolve(Report *report, const Outcome *outcome);
-PetscErrorCode ReportStep(Report *report, Hydraulics hydraulics, const Snapshot *snapshot);
+PetscErrorCode ReportStep(Report *report, Hydraulics hydraulics, const Conditions *conditions,
+                          const Snapshot *snapshot);
 PetscErrorCode ReportSummary(const Report *report, const Solution *last, FILE *stream);
 
 #endif

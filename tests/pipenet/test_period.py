@@ -156,6 +156,12 @@ def test_a_failed_step_keeps_the_results_so_far(tmp_path, ranks):
     assert_levels(result, Tower=[52.5, 51.5, 50.5])
 
 
+def test_pressure_driven_demand_runs_on_through_a_shortage(tmp_path):
+    result = simulate(tmp_path, RUNS_DRY + "\n[OPTIONS]\nDEMAND MODEL PDA", "-duration", "4:00")
+    assert list(series(result, "Village", "demand").values()) == approx([1, 1, 1, 0, 0], abs=1e-6)
+    assert result.stderr.count("too little pressure for the full demand at junction Village") == 1
+
+
 def test_a_failed_step_leaves_an_earlier_file_whole(tmp_path):
     earlier = simulate(tmp_path, RUNS_DRY, "-duration", "0")
     result = simulate(tmp_path, RUNS_DRY, check=False)

@@ -1,8 +1,16 @@
 #include "../report.h"
 
-#define MAX_WARNINGS     10 /* of one kind */
-#define MAX_NAMED        4  /* junctions in one warning */
-#define NEGATIVE_WARNING 7  /* a kind of our own, above every WarningKind */
+#define MAX_WARNINGS 10 /* of one kind */
+#define MAX_NAMED    4  /* junctions in one warning */
+
+/* Kinds of our own, above every WarningKind */
+#define SHORTAGE_WARNING 6
+#define NEGATIVE_WARNING 7
+
+/* The junctions of one warning */
+typedef struct {
+  PetscInt n, lowest[MAX_NAMED + 1]; /* the first few, in order of pressure */
+} Culprits;
 
 PetscErrorCode ReportSetUp(Report *report, const Network *network)
 {
@@ -78,58 +86,70 @@ static PetscErrorCode WarnOnce(WarningKind kind, PetscInt index, const char text
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Keeps lowest[] as the junctions of the lowest pressures among the n + 1 seen so far, in order */
-static void Rank(const Snapshot *snapshot, PetscInt junction, PetscInt n, PetscInt lowest[])
+static void AddCulprit(const Snapshot *snapshot, PetscInt junction, Culprits *culprits)
 {
   const PetscReal pressure = NodePressure(snapshot->network, snapshot->solution, junction);
-  PetscInt        place    = PetscMin(n, MAX_NAMED);
+  PetscInt *const lowest   = culprits->lowest;
+  PetscInt        place    = PetscMin(culprits->n, MAX_NAMED);
 
   for (; place && pressure < NodePressure(snapshot->network, snapshot->solution, lowest[place - 1]); place--)
     lowest[place] = lowest[place - 1];
   lowest[place] = junction;
+  culprits->n++;
 }
 
-static void WarnOfNegativePressures(Report *report, const Snapshot *snapshot, PetscInt n, const PetscInt lowest[])
+static void WarnOfCulprits(Report *report, const Snapshot *snapshot, int kind, const char fault[],
+                           const Culprits *culprits)
 {
   const Network *network = report->network;
+  const PetscInt n       = culprits->n;
   char           text[2048];
-  int            length = snprintf(text, sizeof(text), "negative pressure at junction%s", n > 1 ? "s" : "");
+  int            length;
 
+  if (!n) return;
+  length = snprintf(text, sizeof(text), "%s at junction%s", fault, n > 1 ? "s" : "");
   for (PetscInt i = 0; i < PetscMin(n, MAX_NAMED); i++) {
-    length += snprintf(text + length, sizeof(text) - (size_t)length, "%s %s (%.4g %s)", i ? "," : "",
-                       network->nodes[lowest[i]].id, (double)NodePressure(network, snapshot->solution, lowest[i]),
-                       network->units.pressure_name);
+    const PetscInt j = culprits->lowest[i];
+
+    length +=
+        snprintf(text + length, sizeof(text) - (size_t)length, "%s %s (%.4g %s)", i ? "," : "", network->nodes[j].id,
+                 (double)NodePressure(network, snapshot->solution, j), network->units.pressure_name);
   }
   if (n > MAX_NAMED)
     (void)snprintf(text + length, sizeof(text) - (size_t)length, " and %" PetscInt_FMT " more", n - MAX_NAMED);
-  Warn(report, NEGATIVE_WARNING, text);
+  Warn(report, kind, text);
 }
 
-static void CheckPressures(Report *report, const Snapshot *snapshot)
+static void CheckPressures(Report *report, const Snapshot *snapshot, const PetscReal demand[])
 {
-  const Network *network = report->network;
-  PetscInt       lowest[MAX_NAMED + 1], nnew = 0;
+  const Network  *network = report->network;
+  const PetscReal required =
+      network->physics.pressure_driven ? network->physics.required_pressure + NEGATIVE_PRESSURE : PETSC_MIN_REAL;
+  Culprits negative = {0}, short_of_water = {0};
 
   for (PetscInt j = 0; j < network->njunctions; j++) {
     const PetscReal pressure = snapshot->solution->head[j] - network->nodes[j].elevation;
 
+    if (pressure < required && demand[j] > 0 && IsNews(report, SHORTAGE_WARNING, j))
+      AddCulprit(snapshot, j, &short_of_water);
     if (snapshot->undetermined[j]) continue;
     if (report->lowest_junction == NONE || pressure < report->lowest_pressure) {
       report->lowest_junction = j;
       report->lowest_pressure = pressure;
       report->lowest_time     = snapshot->time;
     }
-    if (pressure < NEGATIVE_PRESSURE && IsNews(report, NEGATIVE_WARNING, j)) Rank(snapshot, j, nnew++, lowest);
+    if (pressure < NEGATIVE_PRESSURE && IsNews(report, NEGATIVE_WARNING, j)) AddCulprit(snapshot, j, &negative);
   }
-  if (nnew) WarnOfNegativePressures(report, snapshot, nnew, lowest);
+  WarnOfCulprits(report, snapshot, SHORTAGE_WARNING, "too little pressure for the full demand", &short_of_water);
+  WarnOfCulprits(report, snapshot, NEGATIVE_WARNING, "negative pressure", &negative);
 }
 
-PetscErrorCode ReportStep(Report *report, Hydraulics hydraulics, const Snapshot *snapshot)
+PetscErrorCode ReportStep(Report *report, Hydraulics hydraulics, const Conditions *conditions, const Snapshot *snapshot)
 {
   PetscFunctionBeginUser;
   report->nsteps++;
   if (report->time) PetscCall(ReportProgress(NULL, 0, 0, report)); /* a step may need no iteration */
-  CheckPressures(report, snapshot);
+  CheckPressures(report, snapshot, conditions->demand);
   PetscCall(HydraulicsWarn(hydraulics, snapshot->solution, WarnOnce, report));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
