@@ -48,9 +48,12 @@ lint-python: venv
 TIDY_FLAGS = -std=gnu11 $(WARNINGS) -fno-caret-diagnostics \
   -Xclang -analyzer-config -Xclang max-nodes=20000 $(call system_includes,$(filter -I%,$(shell $(CC) -show)))
 
-# A stamp follows the file's object, which knows its headers: only what changed is checked again
-lint-c: $(patsubst %.c,$(BUILD)/tidy/%.ok,$(SOURCES) tests/yield.c examples/hosts/cmake/app.c)
-.PRECIOUS: $(BUILD)/obj/%.o
-$(BUILD)/tidy/%.ok: %.c $(BUILD)/obj/%.o .clang-tidy
+# Only what has changed is checked again
+TIDY_STAMPS := $(patsubst %.c,$(BUILD)/tidy/%.ok,$(SOURCES) tests/yield.c examples/hosts/cmake/app.c)
+lint-c: $(TIDY_STAMPS)
+$(BUILD)/tidy/%.ok: %.c .clang-tidy
+	@mkdir -p $(@D) && $(CC) $(call cppflags,$<) -MM -MP -MT $@ -MF $(@:.ok=.d) $<
 	$(call say,TIDY)clang-tidy --quiet $< -- $(TIDY_FLAGS) $(call cppflags,$<)
-	@mkdir -p $(@D) && touch $@
+	@touch $@
+
+-include $(TIDY_STAMPS:.ok=.d)
