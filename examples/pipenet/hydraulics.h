@@ -27,8 +27,8 @@ typedef PetscErrorCode WarningFn(WarningKind kind, PetscInt index, const char te
 PetscErrorCode HydraulicsCreate(MPI_Comm comm, const Network *network, Hydraulics *hydraulics);
 PetscErrorCode HydraulicsDestroy(Hydraulics *hydraulics);
 
-/* Collective. Starts from the last solution, if there is one. If the network is not solved, all that the solution
-   tells is which junctions cannot be supplied: their heads are PETSC_MIN_REAL. */
+/* Collective. Starts from the last solution, if there is one. A pipe or valve that no control or rule acts on must keep
+   its initial status and setting. If the network is not solved, all that the solution tells is which junctions cannot be supplied: their heads are PETSC_MIN_REAL. */
 PetscErrorCode HydraulicsSolve(Hydraulics hydraulics, const Conditions *conditions, Solution *solution,
                                Outcome *outcome);
 

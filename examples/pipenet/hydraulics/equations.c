@@ -18,16 +18,31 @@ static PetscErrorCode ReadHeads(const Part *part, const PetscScalar x[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Brings the loss of branch b and its slope up to date. Most of the time goes here, and flows often repeat: between
-   the residual and the Jacobian, from the end of one step to the start of the next, and in branches of a tree. */
+static void AddUpChain(Equations equations, PetscInt chain, Loss *sum)
+{
+  const Part *part = equations->part;
+
+  sum->value = sum->slope = 0;
+  for (PetscInt s = part->first_segment[chain]; s < part->first_segment[chain + 1]; s++) {
+    Loss *loss = &equations->segment_losses[s];
+
+    loss->flow  = sum->flow - part->withdrawn[s];
+    loss->value = LawLoss(&part->segment_laws[s], NULL, loss->flow, &loss->slope);
+    sum->value += loss->value;
+    sum->slope += loss->slope;
+  }
+}
+
+/* Brings the loss of branch b and its slope up to date. Flows repeat between the residual and the Jacobian. */
 static inline const Loss *LossAt(Equations equations, PetscInt b, PetscReal q)
 {
   const Part *part = equations->part;
   Loss       *loss = &equations->losses[b];
 
   if (q != loss->flow) {
-    loss->flow  = q;
-    loss->value = LawLoss(&part->branches[b].law, part->curves, q, &loss->slope);
+    loss->flow = q;
+    if (PartIsChain(part, b)) AddUpChain(equations, b - part->nregulators, loss);
+    else loss->value = LawLoss(&part->branches[b].law, part->curves, q, &loss->slope);
   }
   return loss;
 }
@@ -46,7 +61,7 @@ static PetscErrorCode FormFunction(SNES snes, Vec X, Vec F, void *ctx)
   PetscCall(VecGetArrayRead(X, &x));
   PetscCall(VecGetArrayWrite(F, &f));
   PetscCall(ReadHeads(part, x));
-  for (PetscInt j = 0; j < part->njunctions; j++) balance[j] = part->junctions[j].demand;
+  PetscCall(PetscArraycpy(balance, part->load, part->njunctions));
   for (PetscInt i = part->njunctions; i < PartCountNodes(part); i++) balance[i] = 0;
   for (PetscInt b = 0; b < nq; b++) {
     const Branch   *branch = &part->branches[b];
@@ -71,9 +86,39 @@ static PetscErrorCode FormFunction(SNES snes, Vec X, Vec F, void *ctx)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Only the diagonal and the regulators' rows ever change. It is the derivative at a solution, but takes
-   chords of the pipes' laws on the way there. Seepage needs entries only on the diagonal, for zones
-   that have nothing else. */
+/* The segments of a chain share its error in head as a Newton step would */
+static PetscReal ChainChord(Equations equations, PetscInt chain, const Loss *sum, PetscReal drop)
+{
+  const Part     *part  = equations->part;
+  const PetscReal step  = (drop - sum->value) / sum->slope;
+  PetscReal       chord = 0;
+
+  for (PetscInt s = part->first_segment[chain]; s < part->first_segment[chain + 1]; s++) {
+    const Loss *loss = &equations->segment_losses[s];
+
+    chord += LawChord(&part->segment_laws[s], loss, loss->value + step * loss->slope);
+  }
+  return chord;
+}
+
+/* The derivative of branch b's law at a solution, and a chord on the way there */
+static PetscReal Slope(Equations equations, PetscInt b, PetscReal q)
+{
+  const Part   *part   = equations->part;
+  const Branch *branch = &part->branches[b];
+  const Loss   *loss   = LossAt(equations, b, q);
+  PetscReal     drop   = part->head[part->ends[b].from] - part->head[part->ends[b].to];
+
+  if (b < part->nregulators) return loss->slope;
+  if (PartIsChain(part, b)) return ChainChord(equations, b - part->nregulators, loss, drop);
+  /* The heads can call for no flow beyond a bound */
+  if (branch->lower == 0) drop = PetscMax(drop, branch->law.offset);
+  if (branch->upper == 0) drop = PetscMin(drop, branch->law.offset);
+  return LawChord(&branch->law, loss, drop);
+}
+
+/* Only the diagonal and the regulators' rows ever change. Seepage needs entries only on the diagonal, for zones that
+   have nothing else. */
 static PetscErrorCode FormJacobian(SNES snes, Vec X, Mat A, Mat P, void *ctx)
 {
   const Equations    equations = ctx;
@@ -86,14 +131,7 @@ static PetscErrorCode FormJacobian(SNES snes, Vec X, Mat A, Mat P, void *ctx)
   PetscCall(VecGetArray(equations->diagonal, &diagonal));
   PetscCall(ReadHeads(part, x));
   for (PetscInt b = 0; b < part->nbranches; b++) {
-    const Loss   *loss   = LossAt(equations, b, x[b] * part->flow_unit[b]);
-    const Branch *branch = &part->branches[b];
-    PetscReal     drop   = part->head[part->ends[b].from] - part->head[part->ends[b].to];
-
-    if (branch->lower == 0)
-      drop = PetscMax(drop, branch->law.offset); /* the heads can call for no flow beyond a bound */
-    if (branch->upper == 0) drop = PetscMin(drop, branch->law.offset);
-    diagonal[b] = (b < part->nregulators ? loss->slope : LawChord(&branch->law, loss, drop)) * part->flow_unit[b];
+    diagonal[b] = Slope(equations, b, x[b] * part->flow_unit[b]) * part->flow_unit[b];
   }
   for (PetscInt b = 0; b < part->nregulators; b++) {
     const PetscBool   sustains = (PetscBool)(part->branches[b].holds == HOLDS_START);
@@ -114,6 +152,7 @@ static PetscErrorCode FormJacobian(SNES snes, Vec X, Mat A, Mat P, void *ctx)
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
 static PetscErrorCode PreallocateJacobian(const Part *part, Mat jacobian)
 {
   const PetscInt nq = part->nbranches, first_head = PartFirstHead(part), n = first_head + part->njunctions;
@@ -209,7 +248,6 @@ static PetscErrorCode Name(SNES snes, SNESIPSRItem item, PetscInt index, char na
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives the SNES its function, Jacobian and names */
 /* Gives the SNES its function, Jacobian, bounds and names */
 PetscErrorCode EquationsCreate(const Part *part, SNES snes, Equations *created)
 {
@@ -219,7 +257,8 @@ PetscErrorCode EquationsCreate(const Part *part, SNES snes, Equations *created)
   PetscFunctionBeginUser;
   PetscCall(PetscNew(&equations));
   equations->part = part;
-  PetscCall(PetscCalloc2(part->nbranches, &equations->losses, part->nbranches, &equations->was_idle));
+  PetscCall(PetscCalloc3(part->nbranches, &equations->losses, part->nsegments, &equations->segment_losses,
+                         part->nbranches, &equations->was_idle));
   PetscCall(CreateJacobian(part, &equations->jacobian));
   PetscCall(MatCreateVecs(equations->jacobian, &equations->x, &equations->residual));
   PetscCall(VecDuplicate(equations->x, &equations->diagonal));
@@ -244,7 +283,7 @@ PetscErrorCode EquationsDestroy(Equations *destroyed)
 
   PetscFunctionBeginUser;
   if (!equations) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscFree2(equations->losses, equations->was_idle));
+  PetscCall(PetscFree3(equations->losses, equations->segment_losses, equations->was_idle));
   PetscCall(MatDestroy(&equations->jacobian));
   PetscCall(VecDestroy(&equations->x));
   PetscCall(VecDestroy(&equations->residual));

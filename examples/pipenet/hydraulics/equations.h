@@ -10,6 +10,7 @@ typedef struct _n_Equations {
   Mat         jacobian;
   Vec         diagonal; /* of the Jacobian */
   Loss       *losses;   /* by branch */
+  Loss       *segment_losses;
   PetscBool  *was_idle; /* by branch, in the last solve */
   PetscBool   warm;     /* this solve starts from the last solution */
 } * Equations;

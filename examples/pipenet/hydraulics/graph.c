@@ -4,6 +4,29 @@
    neither leaves the problem without an interior, and the barrier would push the heads behind it to infinity. */
 #include "model.h"
 
+PetscErrorCode ModelCreateNeighbors(Model *model)
+{
+  const PetscInt n = model->njunctions;
+  PetscInt      *first;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscCalloc1(n + 1, &model->first));
+  first = model->first;
+  for (PetscInt b = 0; b < model->nbranches; b++) {
+    if (model->routes[b].from < n) first[model->routes[b].from]++;
+    if (model->routes[b].to < n) first[model->routes[b].to]++;
+  }
+  for (PetscInt j = 0; j < n; j++) first[j + 1] += first[j];
+  PetscCall(PetscMalloc1(first[n], &model->neighbors));
+  for (PetscInt b = model->nbranches - 1; b >= 0; b--) {
+    const Route *route = &model->routes[b];
+
+    if (route->from < n) model->neighbors[--first[route->from]] = (Neighbor){b, route->to, PASS_FORWARD};
+    if (route->to < n) model->neighbors[--first[route->to]] = (Neighbor){b, route->from, PASS_BACKWARD};
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Spreads a label from the first nseeds junctions of the queue, across the branches that pass, to all junctions with a
    lower one. Returns how many are in the queue then. */
 PetscInt ModelSearch(const Model *model, PetscBool upstream, PetscInt nseeds, PetscInt label, PetscInt labels[])
@@ -112,15 +135,12 @@ PetscErrorCode ModelFindIdle(Model *model)
   for (PetscInt b = 0; b < model->nbranches; b++) {
     const Route   *route = &model->routes[b];
     const PetscInt from = route->from < n ? circuit[route->from] : LIVE, to = route->to < n ? circuit[route->to] : LIVE;
-    const PetscBool idle = (PetscBool)(!from || from != to || model->passes[b] == PASS_NEVER);
 
-    const PetscBool live = (PetscBool)(from == LIVE && to == LIVE);
-
-    if (idle != model->branches[b].idle || live != model->branches[b].live) model->changed = PETSC_TRUE;
-    model->branches[b].live = live;
-    model->branches[b].idle = idle;
+    model->branches[b].idle = (PetscBool)(!from || from != to || model->passes[b] == PASS_NEVER);
+    model->branches[b].live = (PetscBool)(from == LIVE && to == LIVE);
   }
-  model->stale = PETSC_FALSE;
+  model->stale   = PETSC_FALSE;
+  model->changed = PETSC_TRUE;
   PetscCall(PetscFree3(circuit, supplied, drained));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -54,29 +54,6 @@ static PetscErrorCode CreateRoutes(Model *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateNeighbors(Model *model)
-{
-  const PetscInt n = model->njunctions;
-  PetscInt      *first;
-
-  PetscFunctionBeginUser;
-  PetscCall(PetscCalloc1(n + 1, &model->first));
-  first = model->first;
-  for (PetscInt b = 0; b < model->nbranches; b++) {
-    if (model->routes[b].from < n) first[model->routes[b].from]++;
-    if (model->routes[b].to < n) first[model->routes[b].to]++;
-  }
-  for (PetscInt j = 0; j < n; j++) first[j + 1] += first[j];
-  PetscCall(PetscMalloc1(first[n], &model->neighbors));
-  for (PetscInt b = model->nbranches - 1; b >= 0; b--) {
-    const Route *route = &model->routes[b];
-
-    if (route->from < n) model->neighbors[--first[route->from]] = (Neighbor){b, route->to, PASS_FORWARD};
-    if (route->to < n) model->neighbors[--first[route->to]] = (Neighbor){b, route->from, PASS_BACKWARD};
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode ModelCreate(const Network *network, PetscBool rationed, Model **created)
 {
   Model *model;
@@ -88,13 +65,14 @@ PetscErrorCode ModelCreate(const Network *network, PetscBool rationed, Model **c
   model->njunctions = network->njunctions;
   model->stranded   = NONE;
   PetscCall(CreateRoutes(model));
-  PetscCall(CreateNeighbors(model));
+  PetscCall(ModelCreateNeighbors(model));
   PetscCall(PetscCalloc3(model->nbranches, &model->branches, model->nbranches, &model->flow, model->nbranches,
                          &model->passes));
   PetscCall(PetscCalloc3(model->njunctions, &model->junctions, model->njunctions, &model->zone, model->njunctions,
                          &model->queue));
   PetscCall(PetscCalloc2(network->nnodes + 1, &model->head, network->nnodes, &model->undetermined));
   PetscCall(ModelFindScales(model));
+  PetscCall(ModelFold(model));
   *created = model;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -109,6 +87,8 @@ PetscErrorCode ModelDestroy(Model **destroyed)
   PetscCall(PetscFree(model->first));
   PetscCall(PetscFree(model->flow_scale));
   PetscCall(PetscFree(model->neighbors));
+  PetscCall(PetscFree(model->twigs));
+  PetscCall(PetscFree2(model->load, model->withdrawn));
   PetscCall(PetscFree3(model->branches, model->flow, model->passes));
   PetscCall(PetscFree3(model->junctions, model->zone, model->queue));
   PetscCall(PetscFree2(model->head, model->undetermined));
@@ -266,6 +246,7 @@ PetscErrorCode ModelUpdate(Model *model, const Conditions *conditions)
   }
   for (; b < model->nbranches && model->routes[b].role == ROLE_RETURN; b++) UpdateReturn(model, conditions, b);
   UpdateJunctions(model, conditions, b, fresh);
+  ModelFindLoads(model);
   PetscCall(PetscArraycpy(model->head + n, conditions->source_head, network->nsources));
   if (model->stale) PetscCall(ModelFindIdle(model));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -68,6 +68,12 @@ typedef struct {
   int      away;         /* PASS_FORWARD if it starts here, else PASS_BACKWARD */
 } Neighbor;
 
+/* A junction that the solver is spared, and the link by which it hangs from its parent */
+typedef struct {
+  PetscInt junction, parent, link;
+  PetscInt chain; /* the first link of its chain, or NONE in a tree */
+} Twig;
+
 typedef struct {
   const Network *network;
   PetscBool      rationed; /* fixed demands give way at absurd heads, so that there is always a solution */
@@ -81,8 +87,13 @@ typedef struct {
   LinkStatus    *status;     /* by link: the conditions from which the branches were made */
   PetscReal     *setting;
   PetscBool      stale;    /* ModelFindIdle() has to look again */
-  PetscBool      changed;  /* the ranks' copies of the branches are out of date */
+  PetscBool      changed;  /* the ranks' copies of the branches and junctions are out of date */
   PetscInt       stranded; /* a junction whose fixed demand has no way to be met, or NONE */
+
+  PetscInt   ntwigs;
+  Twig      *twigs;     /* each comes before its parent: the trees, then chain after chain */
+  PetscReal *load;      /* by junction: its fixed demand and that of all that hang from it */
+  PetscReal *withdrawn; /* by branch: the load of the junction that hangs by it, or 0 */
 
   PetscReal *flow, *head; /* the solution: by branch, and by node with the ground */
   PetscBool *undetermined;
@@ -91,6 +102,13 @@ typedef struct {
   unsigned char *passes; /* scratch for searches: by branch, */
   PetscInt      *queue;  /* and by junction */
 } Model;
+
+/* What is left for the solver when trees and chains are folded */
+typedef struct {
+  Model     graph;                /* no more than its routes and neighbors */
+  PetscInt *junctions, *branches; /* the model's indices; of a chain, its first link */
+  PetscInt  nchains, *first_twig; /* the chains are the first branches */
+} Core;
 
 static inline PetscBool IsClosed(const Branch *branch)
 {
@@ -113,9 +131,10 @@ static inline PetscReal Seepage(const Branch *branch, PetscReal drop)
 
 static inline PetscBool IsRegulator(const Model *model, PetscInt b)
 {
-  const Network *network = model->network;
+  const Route   *route = &model->routes[b];
+  const LinkType type  = route->role == ROLE_LINK ? model->network->links[route->element].type : LINK_PIPE;
 
-  return (PetscBool)(b < network->nlinks && (network->links[b].type == LINK_PRV || network->links[b].type == LINK_PSV));
+  return (PetscBool)(type == LINK_PRV || type == LINK_PSV);
 }
 
 /* model.c */
@@ -123,10 +142,18 @@ PetscErrorCode ModelCreate(const Network *network, PetscBool rationed, Model **m
 PetscErrorCode ModelUpdate(Model *model, const Conditions *conditions);
 PetscErrorCode ModelDestroy(Model **model);
 
+/* fold.c */
+PetscErrorCode ModelFold(Model *model);
+void           ModelFindLoads(Model *model);
+void           ModelUnfold(Model *model);
+PetscErrorCode CoreCreate(const Model *model, Core *core);
+PetscErrorCode CoreDestroy(Core *core);
+
 /* scales.c */
 PetscErrorCode ModelFindScales(Model *model);
 
 /* graph.c */
+PetscErrorCode ModelCreateNeighbors(Model *model);
 PetscInt       ModelSearch(const Model *model, PetscBool upstream, PetscInt nseeds, PetscInt label, PetscInt labels[]);
 void           ModelPassWithinBounds(Model *model);
 PetscErrorCode ModelFindIdle(Model *model);

@@ -1,17 +1,6 @@
 /* Hands each rank its part of the model, and moves values between the two and between neighbouring parts */
 #include "part.h"
 
-typedef struct {
-  PetscInt nbranches, nregulators, njunctions, nkept;
-} Counts;
-
-/* Rank 0's view of the distribution */
-typedef struct {
-  Counts   *counts;                        /* by rank */
-  PetscInt *branch_order, *junction_order; /* the model's indices, rank after rank */
-  Ends     *ends; /* by branch: a junction's place in that order, or -1 - s for source s, the ground being the last */
-} Plan;
-
 static PetscErrorCode Broadcast(PetscSF sf, MPI_Datatype type, const void *roots, void *leaves)
 {
   PetscFunctionBeginUser;
@@ -34,53 +23,6 @@ static PetscErrorCode CreateRecordType(size_t size, MPI_Datatype *type)
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Type_contiguous((int)(size / sizeof(int)), MPI_INT, type));
   PetscCallMPI(MPI_Type_commit(type));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Lists 0 to n - 1 by rising key, equal keys in their own order */
-static PetscErrorCode OrderByKey(PetscInt n, const PetscInt keys[], PetscInt nkeys, PetscInt order[])
-{
-  PetscInt *next;
-
-  PetscFunctionBeginUser;
-  PetscCall(PetscCalloc1(nkeys + 1, &next));
-  for (PetscInt i = 0; i < n; i++) next[keys[i] + 1]++;
-  for (PetscInt k = 0; k < nkeys; k++) next[k + 1] += next[k];
-  for (PetscInt i = 0; i < n; i++) order[next[keys[i]]++] = i;
-  PetscCall(PetscFree(next));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode CreatePlan(const Model *model, PetscMPIInt size, Plan *plan)
-{
-  const PetscInt n = model->njunctions, nbranches = model->nbranches;
-  PetscInt      *owner, *place, *key;
-  PetscBool     *star;
-
-  PetscFunctionBeginUser;
-  PetscCall(PetscCalloc4(size, &plan->counts, nbranches, &plan->branch_order, n, &plan->junction_order, nbranches,
-                         &plan->ends));
-  PetscCall(PetscMalloc4(n, &owner, n, &place, n, &star, PetscMax(n, nbranches), &key));
-  PetscCall(ModelPartition(model, size, owner));
-  PetscCall(ModelChooseStars(model, owner, star));
-  for (PetscInt j = 0; j < n; j++) key[j] = 2 * owner[j] + star[j];
-  PetscCall(OrderByKey(n, key, 2 * (PetscInt)size, plan->junction_order));
-  for (PetscInt i = 0; i < n; i++) {
-    place[plan->junction_order[i]] = i;
-    plan->counts[owner[i]].njunctions++;
-    plan->counts[owner[i]].nkept += !star[i];
-  }
-  for (PetscInt b = 0; b < nbranches; b++) {
-    const PetscInt from = model->routes[b].from, to = model->routes[b].to;
-    const PetscInt rank = from < n ? owner[from] : to < n ? owner[to] : 0;
-
-    key[b]        = 2 * rank + !IsRegulator(model, b);
-    plan->ends[b] = (Ends){from < n ? place[from] : n - 1 - from, to < n ? place[to] : n - 1 - to};
-    plan->counts[rank].nbranches++;
-    plan->counts[rank].nregulators += IsRegulator(model, b);
-  }
-  PetscCall(OrderByKey(nbranches, key, 2 * (PetscInt)size, plan->branch_order));
-  PetscCall(PetscFree4(owner, place, star, key));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -221,6 +163,37 @@ static PetscErrorCode ShareUnits(Part *part, const Model *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ShareChains(Part *part, const Model *model, const Plan *plan)
+{
+  const Network *network = model ? model->network : NULL;
+  PetscInt      *lengths;
+  Law           *laws = NULL;
+  MPI_Datatype   type;
+
+  PetscFunctionBeginUser;
+  PetscCall(
+      CreateShare(part->comm, model ? model->nbranches : 0, plan->segment_order, part->nsegments, &part->segment_sf));
+  PetscCall(PetscCalloc4(part->nchains + 1, &part->first_segment, part->nsegments, &part->segment_laws, part->nsegments,
+                         &part->withdrawn, part->njunctions, &part->load));
+  PetscCall(PetscMalloc1(part->nbranches, &lengths));
+  PetscCall(Broadcast(part->branch_sf, MPIU_INT, plan->lengths, lengths));
+  for (PetscInt c = 0; c < part->nchains; c++) {
+    part->first_segment[c + 1] = part->first_segment[c] + lengths[part->nregulators + c];
+  }
+  PetscCall(PetscFree(lengths));
+  if (model) PetscCall(PetscMalloc1(model->nbranches, &laws));
+  for (PetscInt s = 0; model && s < plan->nsegments; s++) {
+    const Link *link = &network->links[plan->segment_order[s]];
+
+    laws[plan->segment_order[s]] = LawOfLink(network, link, link->initial_status, link->initial_setting);
+  }
+  PetscCall(CreateRecordType(sizeof(Law), &type));
+  PetscCall(Broadcast(part->segment_sf, type, laws, part->segment_laws));
+  PetscCallMPI(MPI_Type_free(&type));
+  PetscCall(PetscFree(laws));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode PartCreate(MPI_Comm comm, const Model *model, Part **created)
 {
   PetscInt    shared[3] = {0, 0, 0};
@@ -232,17 +205,19 @@ PetscErrorCode PartCreate(MPI_Comm comm, const Model *model, Part **created)
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_size(comm, &size));
   if (model) {
-    PetscCall(CreatePlan(model, size, &plan));
+    PetscCall(PlanCreate(model, size, &plan));
     shared[0] = model->network->nsources;
     shared[1] = model->network->ncurves;
     shared[2] = model->network->nlinks - model->njunctions;
   }
-  PetscCallMPI(MPI_Scatter(plan.counts, 4, MPIU_INT, &counts, 4, MPIU_INT, 0, comm));
+  PetscCallMPI(MPI_Scatter(plan.counts, NCOUNTS, MPIU_INT, &counts, NCOUNTS, MPIU_INT, 0, comm));
   PetscCallMPI(MPI_Bcast(shared, 3, MPIU_INT, 0, comm));
   PetscCall(PetscNew(&part));
   *part = (Part){.comm        = comm,
                  .nbranches   = counts.nbranches,
                  .nregulators = counts.nregulators,
+                 .nchains     = counts.nchains,
+                 .nsegments   = counts.nsegments,
                  .njunctions  = counts.njunctions,
                  .nkept       = counts.nkept,
                  .nsources    = shared[0],
@@ -254,7 +229,8 @@ PetscErrorCode PartCreate(MPI_Comm comm, const Model *model, Part **created)
   PetscCall(
       PetscCalloc3(part->nbranches, &part->ends, part->nbranches, &part->branches, part->njunctions, &part->junctions));
   PetscCall(Broadcast(part->branch_sf, MPIU_2INT, plan.ends, part->ends));
-  PetscCall(PetscFree4(plan.counts, plan.branch_order, plan.junction_order, plan.ends));
+  PetscCall(ShareChains(part, model, &plan));
+  PetscCall(PlanDestroy(&plan));
   PetscCall(CreateGhosts(part));
   PetscCall(PetscCalloc2(PartCountNodes(part), &part->head, PartCountNodes(part), &part->sum));
   PetscCall(ShareCurves(part, model ? model->network : NULL));
@@ -279,6 +255,8 @@ PetscErrorCode PartDestroy(Part **destroyed)
   PetscCall(PetscFree3(part->ends, part->branches, part->junctions));
   PetscCall(PetscFree(part->head_unknown));
   PetscCall(PetscFree2(part->head, part->sum));
+  PetscCall(PetscFree4(part->first_segment, part->segment_laws, part->withdrawn, part->load));
+  PetscCall(PetscSFDestroy(&part->segment_sf));
   PetscCall(PetscSFDestroy(&part->branch_sf));
   PetscCall(PetscSFDestroy(&part->junction_sf));
   PetscCall(PetscSFDestroy(&part->ghost_sf));
@@ -288,14 +266,18 @@ PetscErrorCode PartDestroy(Part **destroyed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sends the conditions of this instant, with the branches only if they have changed */
+/* Sends the conditions of this instant, with the branches and junctions only if they have changed */
 PetscErrorCode PartUpdate(Part *part, Model *model, PetscBool changed)
 {
   PetscReal *source_head = part->head + part->njunctions + part->nghosts;
 
   PetscFunctionBeginUser;
-  if (changed) PetscCall(Broadcast(part->branch_sf, part->branch_type, model ? model->branches : NULL, part->branches));
-  PetscCall(Broadcast(part->junction_sf, part->junction_type, model ? model->junctions : NULL, part->junctions));
+  if (changed) {
+    PetscCall(Broadcast(part->branch_sf, part->branch_type, model ? model->branches : NULL, part->branches));
+    PetscCall(Broadcast(part->junction_sf, part->junction_type, model ? model->junctions : NULL, part->junctions));
+  }
+  PetscCall(Broadcast(part->junction_sf, MPIU_REAL, model ? model->load : NULL, part->load));
+  PetscCall(Broadcast(part->segment_sf, MPIU_REAL, model ? model->withdrawn : NULL, part->withdrawn));
   if (model) {
     PetscCall(PetscArraycpy(source_head, model->head + model->njunctions, part->nsources));
     model->changed = PETSC_FALSE;
@@ -315,6 +297,7 @@ PetscErrorCode PartGather(const Part *part, Vec x, Model *model)
   PetscCall(VecRestoreArrayRead(x, &values));
   PetscCall(Reduce(part->branch_sf, part->flow, model ? model->flow : NULL, MPI_REPLACE));
   PetscCall(Reduce(part->junction_sf, part->head, model ? model->head : NULL, MPI_REPLACE));
+  if (model) ModelUnfold(model);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,7 +1,7 @@
 /* One rank's part of the model, and its equations.
 
    Its unknowns are, in this order: the flow q of each branch, the throttling loss z of each regulator, and the head of
-   each junction. Regulators are the first branches. A branch belongs to the rank of one of its junctions. */
+   each junction. Regulators are the first branches, and chains (see fold.c) the next. A branch belongs to the rank of one of its junctions. */
 #ifndef PIPENET_HYD_PART_H
 #define PIPENET_HYD_PART_H
 
@@ -24,8 +24,22 @@ typedef struct {
 } Label;
 
 typedef struct {
+  PetscInt nbranches, nregulators, nchains, nsegments, njunctions, nkept;
+} Counts;
+
+#define NCOUNTS ((int)(sizeof(Counts) / sizeof(PetscInt)))
+
+/* Rank 0's view of the distribution */
+typedef struct {
+  Counts   *counts;                                        /* by rank */
+  PetscInt *branch_order, *junction_order, *segment_order; /* the model's indices, rank after rank */
+  PetscInt  nsegments, *lengths;                           /* the links of all chains, and by branch those of one */
+  Ends     *ends; /* by branch: a junction's place in that order, or -1 - s for source s, the ground being the last */
+} Plan;
+
+typedef struct {
   MPI_Comm     comm;
-  PetscInt     nbranches, nregulators, njunctions, nghosts, nsources, ncurves;
+  PetscInt     nbranches, nregulators, nchains, nsegments, njunctions, nghosts, nsources, ncurves;
   PetscInt     nkept;         /* the first junctions; the others are stars (see junctions.c) */
   PetscInt     nloops;        /* of the whole network, roughly */
   PetscInt     first_unknown; /* global */
@@ -33,13 +47,17 @@ typedef struct {
   PetscInt    *head_unknown; /* by node: its global index, or NONE where the head is given */
   Branch      *branches;
   Junction    *junctions;
+  PetscInt    *first_segment; /* by chain; its segments are its links */
+  Law         *segment_laws;
+  PetscReal   *withdrawn; /* by segment: how much less it carries than its chain's first */
+  PetscReal   *load;      /* by junction */
   Curve       *curves;
-  Label       *labels;                 /* by branch, then by junction */
-  PetscReal   *head, *sum;             /* by node. The heads of the sources and the ground stay; the rest is scratch. */
-  PetscReal   *flow_unit, *flow;       /* by branch; the latter is scratch */
-  PetscReal    datum;                  /* the head where its unknown is 0 */
-  PetscSF      branch_sf, junction_sf; /* their roots are the model's */
-  PetscSF      ghost_sf;               /* its roots are the ranks' own junctions */
+  Label       *labels;           /* by branch, then by junction */
+  PetscReal   *head, *sum;       /* by node. The heads of the sources and the ground stay; the rest is scratch. */
+  PetscReal   *flow_unit, *flow; /* by branch; the latter is scratch */
+  PetscReal    datum;            /* the head where its unknown is 0 */
+  PetscSF      branch_sf, junction_sf, segment_sf; /* their roots are the model's */
+  PetscSF      ghost_sf;                           /* its roots are the ranks' own junctions */
   MPI_Datatype branch_type, junction_type;
 } Part;
 
@@ -63,6 +81,15 @@ static inline PetscInt PartCountNodes(const Part *part)
 {
   return part->njunctions + part->nghosts + part->nsources + 1;
 }
+
+static inline PetscBool PartIsChain(const Part *part, PetscInt b)
+{
+  return (PetscBool)(b >= part->nregulators && b < part->nregulators + part->nchains);
+}
+
+/* plan.c */
+PetscErrorCode PlanCreate(const Model *model, PetscMPIInt size, Plan *plan);
+PetscErrorCode PlanDestroy(Plan *plan);
 
 /* partition.c */
 PetscErrorCode ModelPartition(const Model *model, PetscMPIInt nparts, PetscInt owner[]);

@@ -142,10 +142,12 @@ PetscErrorCode ModelChooseStars(const Model *model, const PetscInt owner[], Pets
     star[order[i]] = (PetscBool)(around.junctions > 0 && around.junctions <= MOST_ARMS && !around.stars);
   }
   PetscCall(PetscFree(order));
-  for (PetscInt k = 0; k < model->network->nlinks; k++) { /* the heads that regulators hold come first */
-    const PetscInt held = model->network->links[k].type == LINK_PRV ? model->routes[k].to : model->routes[k].from;
+  for (PetscInt b = 0; b < model->nbranches; b++) { /* the heads that regulators hold come first */
+    if (!IsRegulator(model, b)) continue;
+    const Route   *route = &model->routes[b];
+    const PetscInt held  = model->network->links[route->element].type == LINK_PRV ? route->to : route->from;
 
-    if (!IsRegulator(model, k) || held >= n || Survey(model, owner, star, held).junctions > 2 * MOST_ARMS) continue;
+    if (held >= n || Survey(model, owner, star, held).junctions > 2 * MOST_ARMS) continue;
     star[held] = PETSC_TRUE;
     for (PetscInt e = model->first[held]; e < model->first[held + 1]; e++) {
       if (model->neighbors[e].node < n) star[model->neighbors[e].node] = PETSC_FALSE;

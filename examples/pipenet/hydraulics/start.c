@@ -61,6 +61,7 @@ PetscErrorCode EquationsPrepare(Equations equations, PetscBool warm, PetscBool c
   PetscCall(VecGetArray(equations->lower, &lower));
   PetscCall(VecGetArray(equations->upper, &upper));
   if (changed || !warm) PrepareBranches(equations, x, lower, upper);
+  for (PetscInt c = 0; c < part->nchains; c++) equations->losses[part->nregulators + c].flow = PETSC_MAX_REAL;
   for (PetscInt j = 0, h = PartFirstHead(part); j < part->njunctions; j++, h++) {
     if (!warm) x[h] = 0;
     lower[h] = part->junctions[j].idle ? x[h] : -UNLIMITED;

@@ -1,0 +1,205 @@
+/* Spares the solver the junctions of trees and chains, which are most of a real network. This is exact.
+
+   The flows in a tree follow from its demands, and those in a chain from the flow in its first link, which stands for
+   the whole chain. The rest of a chain hangs from its far end like a tree. */
+#include "../operations.h"
+#include "model.h"
+
+#define UNFOLDABLE PETSC_MAX_INT /* in place of a degree */
+
+/* What is left of the graph while it is being folded */
+typedef struct {
+  PetscInt  *degree; /* by junction; 0 once it is folded */
+  PetscBool *gone;   /* by branch */
+} Remains;
+
+/* Only links that always pass any flow either way, by a law that never changes, can be folded */
+static PetscErrorCode FindDegrees(const Model *model, PetscInt degree[])
+{
+  const Network    *network    = model->network;
+  const Operations *operations = network->operations;
+  PetscBool        *plain;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscCalloc1(model->nbranches, &plain));
+  for (PetscInt k = 0; k < network->nlinks; k++) {
+    const Link *link = &network->links[k];
+
+    plain[k] = (PetscBool)((link->type == LINK_PIPE || link->type == LINK_TCV || link->type == LINK_PCV) &&
+                           link->initial_status != STATUS_CLOSED && PetscMax(link->from, link->to) < model->njunctions);
+  }
+  for (PetscInt c = 0; c < operations->ncontrols; c++) plain[operations->controls[c].action.link] = PETSC_FALSE;
+  for (PetscInt a = 0; a < operations->nactions; a++) plain[operations->actions[a].link] = PETSC_FALSE;
+  for (PetscInt j = 0; j < model->njunctions; j++) {
+    degree[j] = model->first[j + 1] > model->first[j] ? model->first[j + 1] - model->first[j] : UNFOLDABLE;
+    for (PetscInt e = model->first[j]; e < model->first[j + 1]; e++) {
+      if (!plain[model->neighbors[e].branch]) degree[j] = UNFOLDABLE;
+    }
+  }
+  PetscCall(PetscFree(plain));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Hangs junction j from its one remaining link, other than the first of its chain. Returns the parent. */
+static PetscInt Hang(Model *model, Remains *remains, PetscInt j, PetscInt chain)
+{
+  const Neighbor *next = &model->neighbors[model->first[j]];
+
+  while (remains->gone[next->branch] || next->branch == chain) next++;
+  remains->gone[next->branch]   = PETSC_TRUE;
+  remains->degree[j]            = 0;
+  model->twigs[model->ntwigs++] = (Twig){j, next->node, next->branch, chain};
+  return next->node;
+}
+
+static void FoldTrees(Model *model, Remains *remains)
+{
+  PetscInt *degree = remains->degree;
+
+  for (PetscInt leaf = 0; leaf < model->njunctions; leaf++) {
+    for (PetscInt j = leaf; degree[j] == 1;) {
+      j = Hang(model, remains, j, NONE);
+      if (degree[j] != UNFOLDABLE && --degree[j] == 0) degree[j] = UNFOLDABLE; /* the last of an island */
+    }
+  }
+}
+
+static PetscBool Adjoins(const Model *model, const Remains *remains, PetscInt j, PetscInt other, PetscInt but)
+{
+  for (PetscInt e = model->first[j]; e < model->first[j + 1]; e++) {
+    const Neighbor *next = &model->neighbors[e];
+
+    if (next->node == other && next->branch != but && !remains->gone[next->branch]) return PETSC_TRUE;
+  }
+  return PETSC_FALSE;
+}
+
+/* A chain that would come back to its start keeps its last junction */
+static void FoldChainsFrom(Model *model, Remains *remains, PetscInt start)
+{
+  for (PetscInt e = model->first[start]; e < model->first[start + 1]; e++) {
+    const PetscInt chain = model->neighbors[e].branch;
+    PetscInt       j     = model->neighbors[e].node;
+
+    if (remains->gone[chain] || j >= model->njunctions) continue;
+    while (remains->degree[j] == 2) {
+      if (Adjoins(model, remains, j, start, chain)) remains->degree[j] = UNFOLDABLE;
+      else j = Hang(model, remains, j, chain);
+    }
+  }
+}
+
+PetscErrorCode ModelFold(Model *model)
+{
+  const PetscInt n = model->njunctions;
+  Remains        remains;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc1(n, &model->twigs));
+  PetscCall(PetscCalloc2(n, &model->load, model->nbranches, &model->withdrawn));
+  PetscCall(PetscCalloc2(n, &remains.degree, model->nbranches, &remains.gone));
+  PetscCall(FindDegrees(model, remains.degree));
+  FoldTrees(model, &remains);
+  for (PetscInt j = 0; j < n; j++) {
+    if (remains.degree[j] > 2) FoldChainsFrom(model, &remains, j);
+  }
+  PetscCall(PetscFree2(remains.degree, remains.gone));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Hands the demands of the folded junctions on to those that remain */
+void ModelFindLoads(Model *model)
+{
+  for (PetscInt j = 0; j < model->njunctions; j++) model->load[j] = model->junctions[j].demand;
+  for (const Twig *twig = model->twigs; twig < model->twigs + model->ntwigs; twig++) {
+    model->withdrawn[twig->link] = model->load[twig->junction];
+    model->load[twig->parent] += model->load[twig->junction];
+  }
+}
+
+/* Completes the solver's flows and heads. The flow that it found for a chain runs towards the chain's far end. */
+void ModelUnfold(Model *model)
+{
+  for (PetscInt t = model->ntwigs - 1; t >= 0; t--) {
+    const Twig     *twig    = &model->twigs[t];
+    const PetscReal through = twig->chain == NONE ? 0 : model->flow[twig->chain];
+    const PetscReal q       = model->withdrawn[twig->link] - through;
+    PetscReal       slope;
+
+    model->flow[twig->link] = model->routes[twig->link].to == twig->junction ? q : -q;
+    model->head[twig->junction] =
+        model->head[twig->parent] - LawLoss(&model->branches[twig->link].law, NULL, q, &slope);
+    if (twig->chain != NONE && model->routes[twig->chain].from == twig->junction) model->flow[twig->chain] = -through;
+  }
+}
+
+/* Lists the junctions that remain, and gives by node its place among them and the sources, or NONE */
+static PetscErrorCode NumberNodes(const Model *model, Core *core, PetscInt **numbers)
+{
+  const PetscInt nnodes = model->network->nnodes + 1;
+  PetscInt      *number, count = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscCalloc1(nnodes, &number));
+  for (PetscInt t = 0; t < model->ntwigs; t++) number[model->twigs[t].junction] = NONE;
+  for (PetscInt i = 0; i < nnodes; i++) {
+    if (number[i] == NONE) continue;
+    if (i < model->njunctions) core->junctions[count] = i;
+    number[i] = count++;
+  }
+  *numbers = number;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void AddBranch(Core *core, PetscInt b, Route route)
+{
+  core->branches[core->graph.nbranches]       = b;
+  core->graph.routes[core->graph.nbranches++] = route;
+}
+
+/* Chains come first, so that the twigs of a branch are easily found */
+static void ListBranches(const Model *model, const PetscInt number[], Core *core)
+{
+  for (PetscInt t = 0; t < model->ntwigs; t++) {
+    const PetscInt chain = model->twigs[t].chain, first = t;
+
+    if (chain == NONE) continue;
+    while (t + 1 < model->ntwigs && model->twigs[t + 1].chain == chain) t++;
+    const PetscInt start = model->routes[chain].from + model->routes[chain].to - model->twigs[first].junction;
+
+    core->first_twig[core->nchains++] = first;
+    AddBranch(core, chain, (Route){number[start], number[model->twigs[t].parent], chain, ROLE_LINK});
+  }
+  core->first_twig[core->nchains] = model->ntwigs;
+  for (PetscInt b = 0; b < model->nbranches; b++) {
+    const Route *route = &model->routes[b];
+
+    if (number[route->from] == NONE || number[route->to] == NONE) continue;
+    AddBranch(core, b, (Route){number[route->from], number[route->to], route->element, route->role});
+  }
+}
+
+PetscErrorCode CoreCreate(const Model *model, Core *core)
+{
+  const PetscInt n = model->njunctions - model->ntwigs, nbranches = model->nbranches - model->ntwigs;
+  PetscInt      *number;
+
+  PetscFunctionBeginUser;
+  *core = (Core){.graph = {.network = model->network, .njunctions = n, .passes = model->passes, .queue = model->queue}};
+  PetscCall(PetscMalloc4(n, &core->junctions, nbranches, &core->branches, nbranches, &core->graph.routes,
+                         model->ntwigs + 1, &core->first_twig));
+  PetscCall(NumberNodes(model, core, &number));
+  ListBranches(model, number, core);
+  PetscCall(PetscFree(number));
+  PetscCall(ModelCreateNeighbors(&core->graph));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CoreDestroy(Core *core)
+{
+  PetscFunctionBeginUser;
+  PetscCall(PetscFree4(core->junctions, core->branches, core->graph.routes, core->first_twig));
+  PetscCall(PetscFree(core->graph.first));
+  PetscCall(PetscFree(core->graph.neighbors));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
