@@ -9,7 +9,7 @@ static inline PetscErrorCode Report(SNES snes, PetscBool diagnose, PetscBool *so
 {
   SNESConvergedReason reason;
   PetscInt            iterations;
-  PetscBool           ipsr;
+  PetscBool           ipsr, diagnosed;
 
   PetscFunctionBeginUser;
   PetscCall(SNESGetConvergedReason(snes, &reason));
@@ -18,7 +18,8 @@ static inline PetscErrorCode Report(SNES snes, PetscBool diagnose, PetscBool *so
                         iterations));
   PetscCall(PetscObjectTypeCompare((PetscObject)snes, SNESIPSR, &ipsr));
   *solved = (PetscBool)(reason > 0);
-  if (!*solved && diagnose && ipsr) PetscCall(SNESIPSRDiagnose(snes, PETSC_VIEWER_STDOUT_WORLD));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-snes_ipsr_diagnose", &diagnosed));
+  if (!*solved && diagnose && ipsr && !diagnosed) PetscCall(SNESIPSRDiagnose(snes, PETSC_VIEWER_STDOUT_WORLD));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
