@@ -1,10 +1,19 @@
-/* The steps from an .nl file to a .sol file: options.c, model.c, system.c, fold.c, pairing.c, solve.c, result.c.
-   Every rank holds the whole model and takes the same decisions; only the solve is distributed. */
+/* The steps from an .nl file to a .sol file: options.c, model.c, system.c, start.c, fold.c, pairing.c, snes.c,
+   solve.c, result.c. Every rank holds the whole model and takes the same decisions; only the solve is distributed. */
 #ifndef DRIVER_H
 #define DRIVER_H
 
 #include <ipsr.h>
 #include "model.h"
+
+/* How nearly a constraint must hold */
+#define ABSOLUTE_TOLERANCE 1e-6
+#define RELATIVE_TOLERANCE 1e-9 /* of the sum of a row's terms, since rounding errors grow with that */
+
+enum {
+  EXIT_UNSOLVED  = 1,
+  EXIT_BAD_INPUT = 2
+};
 
 /* What the command line and $ipsr_options ask for */
 typedef struct {
@@ -69,25 +78,49 @@ typedef struct {
   double      *x;           /* all the model's variables */
   int          neliminated, *eliminated;
   int          nunknowns, *unknowns; /* the variable of each of the solver's unknowns */
+  bool         overdetermined;       /* fixed variables keep some constraint out of the solve */
 } System;
 
 /* Sets the result only to refuse the model */
 PetscErrorCode SystemCreate(const Model *model, System *system, Result *result);
 PetscErrorCode SystemDestroy(System *system);
+PetscErrorCode SystemReleaseFixed(System *system, int *surplus);
 PetscErrorCode SystemFold(System *system);
 PetscErrorCode SystemPair(System *system);
 PetscErrorCode SystemSolve(System *system, Result *result);
 PetscErrorCode SystemRowName(const System *system, int row, char name[], size_t size);
 
+/* start.c: the first clips the guess; the second mends it where the file gives no value and 0 will not do */
+void           SystemClipStart(System *system);
+PetscErrorCode SystemMendStart(System *system);
+
 /* Moves each unknown of x inside its limits, by about the given fraction of its size */
 void SystemNudge(const System *system, double fraction, double x[]);
+
+/* snes.c: the system as a SNES */
+typedef struct {
+  System      *system;
+  PetscInt     start, end; /* this rank's rows */
+  PetscInt    *unknown_of; /* of each variable, or -1 */
+  VecScatter   to_all;
+  Vec          all;
+  double      *gradient; /* the rest is room for one row */
+  PetscInt    *columns;
+  PetscScalar *values;
+} Solver;
+
+PetscErrorCode SolverCreate(System *system, Solver *solver, Vec *X);
+PetscErrorCode SolverConfigure(Solver *solver, SNES snes, Vec X);
+PetscErrorCode SolverGather(const Solver *solver, Vec X);
+PetscErrorCode SolverDestroy(Solver *solver);
 
 /* What the solver reports */
 typedef struct {
   SNESConvergedReason reason;
   PetscInt            iterations;
   PetscReal           atol;
-  bool                loose; /* the user has relaxed the relative tolerance */
+  bool                loose;     /* the user has relaxed the relative tolerance */
+  PetscBool           diagnosed; /* the user has asked for a diagnosis */
 } Outcome;
 
 /* Completes x with the eliminated variables, and judges it by the model's own constraints */

@@ -212,21 +212,71 @@ static bool Sweep(Folder *folder, bool (*rule)(Folder *, int))
   return changed;
 }
 
+static PetscErrorCode FolderCreate(System *system, Folder *folder)
+{
+  const Model *model = system->model;
+
+  PetscFunctionBeginUser;
+  folder->system = system;
+  PetscCall(PetscCalloc2(model->nvariables, &folder->uses, model->nvariables, &folder->row_xor));
+  for (int i = 0; i < model->nrows; i++)
+    if (system->is_equation[i]) CountRow(folder, i, 1);
+  for (int j = 0; j < model->nvariables; j++)
+    if (system->variables[j].role == ROLE_PAIRED) CountRow(folder, system->variables[j].function.row, 1);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After x.fix(c), Pyomo writes x >= 0 _|_ F as v >= 0 _|_ w with v = F and w = c. This frees v, which leaves the
+   condition to the final check. With c = 0 that is always right; otherwise v must be there only to name F. */
+static bool ReleaseCondition(Folder *folder, int j, bool only_zero)
+{
+  System      *system = folder->system;
+  const Model *model  = system->model;
+  Variable    *v      = &system->variables[j];
+  Function     definition;
+  Line         line, value;
+  int          row;
+
+  if (v->role != ROLE_PAIRED || !SystemGetLine(system, v->function, -1, &line)) return false;
+  if (system->variables[line.variable].role != ROLE_FREE || folder->uses[line.variable] != 2) return false;
+  row = folder->row_xor[line.variable] ^ v->function.row;
+  if (!system->is_equation[row] || !SystemGetLine(system, (Function){row, 1, model->row_lower[row]}, -1, &value))
+    return false;
+  if (value.variable != line.variable) return false;
+  if (only_zero && line.slope * value.intercept != line.intercept * value.slope) return false;
+  if (IsDefined(folder, j, &definition)) *v = (Variable){.min = -INFINITY, .max = INFINITY};
+  else if (only_zero) *v = (Variable){.min = VariableLowest(v), .max = VariableHighest(v)};
+  else return false;
+  v->role  = ROLE_FREE;
+  v->lower = -INFINITY;
+  v->upper = INFINITY;
+  return true;
+}
+
+/* Takes the conditions of fixed variables out of the solve, until the surplus of constraints is gone */
+PetscErrorCode SystemReleaseFixed(System *system, int *surplus)
+{
+  Folder folder;
+
+  PetscFunctionBeginUser;
+  PetscCall(FolderCreate(system, &folder));
+  for (int pass = 0; pass < 2; pass++)
+    for (int j = 0; j<system->model->nvariables && * surplus> 0; j++)
+      if (ReleaseCondition(&folder, j, pass == 0)) --*surplus;
+  PetscCall(PetscFree2(folder.uses, folder.row_xor));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SystemFold(System *system)
 {
   /* The writers' own auxiliaries go in the first round. Later rounds take the modeller's slacks, one link of a chain
      of definitions each; a long chain is a model, not a way of writing a condition. */
-  const int    max_rounds = 4;
-  const Model *model      = system->model;
-  Folder       folder     = {.system = system};
-  bool         changed    = true;
+  const int max_rounds = 4;
+  Folder    folder;
+  bool      changed = true;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscCalloc2(model->nvariables, &folder.uses, model->nvariables, &folder.row_xor));
-  for (int i = 0; i < model->nrows; i++)
-    if (system->is_equation[i]) CountRow(&folder, i, 1);
-  for (int j = 0; j < model->nvariables; j++)
-    if (system->variables[j].role == ROLE_PAIRED) CountRow(&folder, system->variables[j].function.row, 1);
+  PetscCall(FolderCreate(system, &folder));
   for (int round = 0; changed && round < max_rounds; round++) {
     changed = Sweep(&folder, FoldFunction);
     changed |= Sweep(&folder, FoldBound);

@@ -12,11 +12,6 @@ static const char help[] =
     "  snes_monitor  snes_max_it=100  snes_atol=1e-10  snes_ipsr_diagnose  pc_type=lu\n"
     "`ipsr MODEL -help` lists them all. Exit status: 0 solved, 1 not solved, 2 bad input.\n";
 
-enum {
-  EXIT_UNSOLVED  = 1,
-  EXIT_BAD_INPUT = 2
-};
-
 /* A mistyped name would otherwise pass in silence */
 static PetscErrorCode NoteUnusedOptions(const Request *request, Result *result)
 {

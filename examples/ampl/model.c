@@ -322,7 +322,12 @@ bool ModelWriteSolution(const Model *model, int code, const char message[], cons
   amplflag = 1;      /* write the file, and print nothing */
   asl->i.flags |= 1; /* write the code even if the header does not ask: without one, readers assume success */
   solve_result_num = code;
-  return !write_solf_ASL(asl, message, (double *)x, NULL, NULL, NULL);
+  errno            = 0;
+  if (write_solf_ASL(asl, message, (double *)x, NULL, NULL, NULL)) return false;
+  if (errno != ENOSPC && errno != EDQUOT && errno != EFBIG && errno != EIO) return true; /* ASL checks no write */
+  (void)fprintf(stderr, "cannot write %s: %s\n", filename, strerror(errno));
+  (void)remove(filename); /* a file that lacks its last line reads as a success */
+  return false;
 }
 
 long ModelLibraryDate(void)

@@ -17,7 +17,7 @@ static void *Need(void *memory)
 {
   if (memory) return memory;
   perror("ipsr");
-  exit(2);
+  exit(EXIT_BAD_INPUT);
 }
 
 static bool IsOneOf(const char word[], const char *const list[])
@@ -138,11 +138,13 @@ static bool TakeFlag(Request *request, const char word[])
   return true;
 }
 
-static bool IsStub(const Translator *translator, const char word[])
+/* AMPL passes the stub without its suffix, and -AMPL next */
+static bool IsStub(const Translator *translator, const char word[], const char next[])
 {
   const size_t length = strlen(word);
 
   if (translator->request->stub || word[0] == '-') return false;
+  if (next && !strcmp(next, "-AMPL") && strchr(word, '/')) return true;
   return (length > 3 && !strcmp(word + length - 3, ".nl")) || (!translator->name && !strchr(word, '='));
 }
 
@@ -156,10 +158,11 @@ void RequestCreate(int argc, char *argv[], Request *request)
   if (environment) TranslateText(&translator, environment);
   for (int k = 1; k < argc; k++) { /* after the environment, since the last setting wins */
     if (TakeFlag(request, argv[k])) continue;
-    if (IsStub(&translator, argv[k])) request->stub = argv[k];
+    if (IsStub(&translator, argv[k], k == 1 ? argv[2] : NULL)) request->stub = argv[k];
     else Translate(&translator, argv[k]);
   }
   Finish(&translator, "");
+  if (argc == 2 && !strcmp(argv[1], "-help")) request->usage = true; /* PETSc's list needs a model */
 }
 
 void RequestDestroy(Request *request)

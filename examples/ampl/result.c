@@ -2,9 +2,6 @@
    any choice of options can make "solved" untrue. */
 #include "driver.h"
 
-#define ABSOLUTE_TOLERANCE 1e-6
-#define RELATIVE_TOLERANCE 1e-9 /* of the sum of a row's terms, since rounding errors grow with that */
-
 typedef struct {
   double *body, *gradient; /* of every row */
   double *size;            /* of every variable: its magnitude, or that of the terms it was computed from */
@@ -177,6 +174,11 @@ static PetscErrorCode Report(const System *system, const Outcome *outcome, Viola
   else if (outcome->reason == SNES_CONVERGED_FNORM_RELATIVE && outcome->loose && isfinite(worst.amount))
     PetscCall(ResultAdd(result, RESULT_ROUGH, "solved roughly, as snes_rtol allows, in %d iteration%s.\n", iterations,
                         plural));
+  else if (system->overdetermined &&
+           (outcome->reason == SNES_CONVERGED_FNORM_ABS || outcome->reason == SNES_CONVERGED_FNORM_RELATIVE))
+    PetscCall(ResultAdd(result, RESULT_INFEASIBLE,
+                        "not solved: fixed variables leave more constraints than unknowns, and the solution of the "
+                        "others violates one.\n"));
   else {
     const ResultCode code = Classify(outcome, &cause);
 
@@ -189,7 +191,8 @@ static PetscErrorCode Report(const System *system, const Outcome *outcome, Viola
   } else if (worst.variable >= 0)
     PetscCall(ResultAdd(result, result->code, "%s is outside its limits by %.3g.\n",
                         ModelVariableName(system->model, worst.variable), worst.amount));
-  if (outcome->reason < 0) PetscCall(ResultAdd(result, result->code, "The option snes_ipsr_diagnose tells more.\n"));
+  if (outcome->reason < 0 && !outcome->diagnosed)
+    PetscCall(ResultAdd(result, result->code, "The option snes_ipsr_diagnose tells more.\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

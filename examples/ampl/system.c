@@ -48,19 +48,6 @@ void VariableTidy(Variable *variable)
   else variable->max = INFINITY;
 }
 
-void SystemNudge(const System *system, double fraction, double x[])
-{
-  for (int j = 0; j < system->model->nvariables; j++) {
-    const Variable *variable = &system->variables[j];
-    const double    below = x[j] - VariableLowest(variable), above = VariableHighest(variable) - x[j];
-    /* Uneven, so that differences of equal unknowns move too */
-    const double step = fraction * (1 + fmod(0.618034 * j, 1)) * PetscMax(1, fabs(x[j]));
-
-    if (variable->role == ROLE_CONSTANT || variable->role == ROLE_ELIMINATED) continue;
-    x[j] += above >= below ? PetscMin(step, above / 2) : -PetscMin(step, below / 2);
-  }
-}
-
 PetscErrorCode SystemRowName(const System *system, int row, char name[], size_t size)
 {
   size_t length;
@@ -141,6 +128,30 @@ static bool IsCondition(const Model *model, int row)
   return model->partner[row] >= 0 && model->row_lower[row] < model->row_upper[row];
 }
 
+/* For l <= G <= u complementary to F, Pyomo writes without a warning that G = l, as a condition with no bound on a lone
+   auxiliary variable. Solving that would answer another question. */
+static PetscErrorCode CheckRanges(const System *system, Result *result)
+{
+  const Model *model = system->model;
+  char         name[256];
+
+  PetscFunctionBeginUser;
+  for (int i = 0; i < model->nrows && !result->code; i++) {
+    const int k = model->first[i];
+
+    if (model->partner[i] < 0 || IsCondition(model, i) || !model->is_linear[i] || model->constant[i] != 0) continue;
+    if (model->first[i + 1] != k + 1 || model->coefficient[k] != 1 || model->column[k] == model->partner[i]) continue;
+    PetscCall(SystemRowName(system, i, name, sizeof(name)));
+    PetscCall(
+        ResultAdd(result, RESULT_REFUSED,
+                  "the condition %s has no bound in the file, as happens when Pyomo loses a range.\nFor l <= G <= u "
+                  "add a variable push, and state complements(G >= l, F + push >= 0) and complements(push >= 0, "
+                  "G <= u).\n",
+                  name));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static void FindConstants(System *system, Role among)
 {
   for (int j = 0; j < system->model->nvariables; j++) {
@@ -149,6 +160,7 @@ static void FindConstants(System *system, Role among)
     if (variable->role != among || VariableLowest(variable) != VariableHighest(variable)) continue;
     variable->role = ROLE_CONSTANT;
     system->x[j]   = VariableLowest(variable);
+    if (among == ROLE_PAIRED) system->overdetermined = true;
   }
 }
 
@@ -192,16 +204,18 @@ static PetscErrorCode CheckLimits(const System *system, Result *result)
 }
 
 /* An unknown fixed by equal limits may count or not: a numeraire price does, and leaves one equation redundant */
-static PetscErrorCode CheckSquare(const System *system, const Census *census, Result *result)
+static PetscErrorCode CheckSquare(System *system, const Census *census, Result *result)
 {
   const Model *model = system->model;
   const int    rows  = census->equations + census->conditions;
-  int          fixed = 0, unknowns;
+  int          fixed = 0, unknowns, surplus = rows - model->nvariables;
 
   PetscFunctionBeginUser;
   for (int j = 0; j < model->nvariables; j++) fixed += system->variables[j].role == ROLE_CONSTANT;
-  unknowns = model->nvariables - fixed;
-  if (!census->inequalities && rows >= unknowns && rows <= unknowns + fixed) PetscFunctionReturn(PETSC_SUCCESS);
+  unknowns               = model->nvariables - fixed;
+  system->overdetermined = rows + census->empty > unknowns;
+  if (surplus > 0) PetscCall(SystemReleaseFixed(system, &surplus));
+  if (!census->inequalities && rows >= unknowns && surplus <= 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ResultAdd(result, RESULT_REFUSED,
                       "the model is not a square system: it has %d unknown%s, %d equation%s and %d complementarity "
                       "condition%s.\n",
@@ -214,22 +228,13 @@ static PetscErrorCode CheckSquare(const System *system, const Census *census, Re
     PetscCall(ResultAdd(result, RESULT_REFUSED, "It also has %d inequalit%s without a complement, first %s.\n",
                         census->inequalities, census->inequalities == 1 ? "y" : "ies",
                         ModelRowName(model, census->first_inequality)));
-  else if (census->conditions && rows > unknowns)
-    PetscCall(ResultAdd(result, RESULT_REFUSED,
-                        "If you fixed the unknown of a condition, give it equal limits instead, or drop the "
-                        "condition.\n"));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  else {
+    const int off = rows < unknowns ? unknowns - rows : surplus;
 
-static void SetStart(System *system)
-{
-  for (int j = 0; j < system->model->nvariables; j++) {
-    Variable *variable = &system->variables[j];
-
-    if (variable->role == ROLE_ELIMINATED) system->x[j] = 0;
-    else system->x[j] = Clip(system->x[j], VariableLowest(variable), VariableHighest(variable));
-    VariableTidy(variable);
+    PetscCall(ResultAdd(result, RESULT_REFUSED, "That is %d constraint%s too %s.\n", off, Plural(off),
+                        rows < unknowns ? "few" : "many"));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SystemCreate(const Model *model, System *system, Result *result)
@@ -249,15 +254,17 @@ PetscErrorCode SystemCreate(const Model *model, System *system, Result *result)
                                       .max   = Limit(model->upper[j], INFINITY)};
   }
   PetscCall(CheckKind(model, result));
+  if (!result->code) PetscCall(CheckRanges(system, result));
   if (!result->code) PetscCall(SortRows(system, &census, result));
   if (!result->code) PetscCall(CheckLimits(system, result));
   if (!result->code) PetscCall(CheckSquare(system, &census, result));
   if (result->code) PetscFunctionReturn(PETSC_SUCCESS);
 
-  SetStart(system);
+  SystemClipStart(system);
+  PetscCall(SystemMendStart(system));
   PetscCall(SystemFold(system));
   FindConstants(system, ROLE_PAIRED);
-  SetStart(system);
+  SystemClipStart(system);
   PetscCall(SystemPair(system));
   for (int j = 0; j < n; j++)
     if (system->variables[j].role == ROLE_PAIRED) system->unknowns[system->nunknowns++] = j;

@@ -1,5 +1,6 @@
 """The AMPL driver's command line, options, files and refusals."""
 
+import os
 import re
 import struct
 
@@ -92,6 +93,21 @@ def test_bad_option(nl, option, text):
     assert "PETSC ERROR" not in answer.output
 
 
+def test_option_that_fails_in_the_solve(nl):
+    answer = call(nl, "pc_type=lu", "pc_factor_mat_solver_type=absent", leaks=False)
+    assert (answer.status, answer.code) == (2, 520)
+    assert "absent" in answer.message and "PETSC ERROR" not in answer.output
+
+
+def test_relative_convergence_is_followed_up(tmp_path):
+    """From far away, newtonls's relative test allows a residual of 10."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=1e3)
+    m.cube = pyo.Constraint(expr=m.x**3 == 500)
+    answer = call(write(m, tmp_path), "snes_type=newtonls")
+    assert (answer.code, answer.x) == (0, approx([500 ** (1 / 3)], rel=1e-8))
+
+
 def test_options_cannot_make_success_untrue(tmp_path):
     path = write(kojima_shindo((100, 100, 100, 100)), tmp_path)
     answer = call(path, "snes_convergence_test=skip", "snes_max_it=1", "snes_type=vinewtonssls")
@@ -121,6 +137,12 @@ def add_ordered_set(m):
     m.one = pyo.SOSConstraint(var=m.x, sos=1)
 
 
+def add_range(m):
+    m.y, m.z = pyo.Var(), pyo.Var()
+    m.slope = pyo.Constraint(expr=m.z == m.y - 5)
+    m.lost = Complementarity(expr=complements(pyo.inequality(0, m.y, 2), m.z))
+
+
 def cross_limits(m):
     m.x[2].setub(-1)
 
@@ -129,8 +151,9 @@ def cross_limits(m):
     ("spoil", "texts"),
     [
         (add_integers, ["1 objective", "2 integer unknowns"]),
-        (add_equation, ["8 unknowns, 5 equations and 4 complementarity conditions"]),
-        (add_unknown, ["10 unknowns, 5 equations and 4 complementarity conditions"]),
+        (add_equation, ["8 unknowns, 5 equations and 4 complementarity conditions", "1 constraint too many"]),
+        (add_unknown, ["10 unknowns, 5 equations and 4 complementarity conditions", "1 constraint too few"]),
+        (add_range, ["the condition lost has no bound"]),
         (add_inequality, ["1 inequality", "budget"]),
         (add_ordered_set, ["4 SOS members"]),
         (cross_limits, ["x[2]", "lower 0, upper -1"]),
@@ -164,6 +187,14 @@ def test_unwritable_solution(run, nl):
     nl.with_suffix(".sol").mkdir()
     process = run(PROGRAM, nl, "-AMPL", check=False)
     assert process.returncode == 2 and "range.sol" in process.stderr
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="this system has no /dev/full")
+def test_full_disk(run, nl):
+    nl.with_suffix(".sol").symlink_to("/dev/full")
+    process = run(PROGRAM, nl, "-AMPL", check=False)
+    assert process.returncode == 2 and "range.sol: No space left" in process.stderr
+    assert not nl.with_suffix(".sol").exists()
 
 
 @pytest.mark.parametrize("cut", ["g3", " 7 0", "v0\n", "C2", "b\n", "J2", "\n1 2\n"])

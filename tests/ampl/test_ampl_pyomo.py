@@ -137,6 +137,42 @@ def test_undefined_start_is_named():
     assert "cannot evaluate entropy at the starting point" in message
 
 
+def test_unknowns_without_a_value_start_where_the_model_is_defined():
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(), pyo.Var(initialize=-3)
+    m.odds, m.root = pyo.Constraint(expr=pyo.log(m.x / (1 - m.x)) == 1), pyo.Constraint(expr=m.y**2 == 4)
+    assert solve(m)[0] == 0
+    assert (m.x.value, m.y.value) == approx((1 / (1 + math.exp(-1)), -2))
+
+
+def test_numeraire_by_fix():
+    """Mathiesen's economy. Pyomo keeps the condition of the fixed price, which Walras's law implies."""
+    m = pyo.ConcreteModel()
+    m.y, m.income, m.p = pyo.Var(initialize=1), pyo.Var(initialize=1), pyo.Var(range(3), initialize=1)
+    m.p[1].fix(1)
+    m.budget = pyo.Constraint(expr=m.income == 5 * m.p[1] + 3 * m.p[2])
+    m.profit = Complementarity(expr=complements(m.y >= 0, m.p[1] + m.p[2] >= m.p[0]))
+    excess = [m.y - 0.9 * m.income / m.p[0], 5 - m.y - 0.1 * m.income / m.p[1], 3 - m.y]
+    m.markets = Complementarity(range(3), rule=lambda m, i: complements(m.p[i] >= 0, excess[i] >= 0))
+    assert solve(m)[0] == 0
+    assert [m.y.value, m.p[0].value, m.p[2].value] == approx([3, 6, 5])
+
+
+@pytest.mark.parametrize(("fixed", "offset", "code"), [(0, 1, 0), (0, -4, 200), (1, 1, 200)])
+def test_condition_of_a_fixed_variable_must_hold(fixed, offset, code):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(), pyo.Var()
+    m.x.fix(fixed)
+    m.idle = Complementarity(expr=complements(m.x >= 0, m.y + offset >= 0))
+    m.working = Complementarity(expr=complements(m.y >= 0, m.y - m.x >= 2))
+    result, message = solve(m)
+    assert result == code
+    if code:
+        assert "fixed variables" in message and "idle" in message
+    else:
+        assert m.y.value == approx(2)
+
+
 def test_numeraire_by_equal_limits():
     """An exchange economy: with one price fixed, Walras's law makes one market redundant."""
     for conditions in (False, True):
