@@ -1,151 +1,6 @@
 /* The products form: Wang's general H = [F; G], where some of the user's own rows are sums of products of the user's
    own unknowns. Each factor has a slack that is a scaled copy of it, so the rows of G are the user's up to scale. */
-#include "ipsrimpl.h"
-
-struct _n_IPSRUserProducts {
-  PetscInt   n;            /* products on this rank, sorted by row */
-  PetscInt  *rows;         /* of each product */
-  PetscInt  *factors;      /* its two unknowns */
-  char      *small;        /* which of the two is guessed to vanish */
-  PetscInt   slack, G_row; /* the first of each */
-  VecScatter gather;
-  Vec        x, gathered; /* the factors at the point last evaluated, and those of anything else */
-  PetscReal *sizes;       /* that scale the factors */
-  PetscReal *base;        /* scaled factors at the point of the derivatives, or as an active-set step predicts them */
-};
-
-static PetscErrorCode Reset_Products(SNES snes)
-{
-  SNES_IPSR       *ipsr = (SNES_IPSR *)snes->data;
-  IPSRUserProducts all  = ipsr->products;
-
-  PetscFunctionBegin;
-  if (!all) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscFree5(all->rows, all->factors, all->small, all->sizes, all->base));
-  PetscCall(VecScatterDestroy(&all->gather));
-  PetscCall(VecDestroy(&all->x));
-  PetscCall(VecDestroy(&all->gathered));
-  PetscCall(VecDestroy(&ipsr->factor_limits));
-  PetscCall(PetscFree(ipsr->products));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*@
-  SNESIPSRSetProducts - Declares the rows that are sums of products of nonnegative unknowns
-
-  Collective
-
-  Input Parameters:
-+ snes   - the `SNES`, of type `SNESIPSR`
-. n      - the number of products in this rank's rows
-. rows   - the row that each product is summed into, by global index; this rank must own it
-. first  - its first factor, by global index; any rank may own it
-- second - its second factor
-
-  Level: intermediate
-
-  Notes:
-  The factors are thereby nonnegative. The function of the `SNES` computes these rows like any other, and the solver
-  raises an error if they are not the declared sums. The unknowns with the indices of these rows cannot have bounds.
-
-  A call replaces the one before. The declaration lasts until `SNESReset()`.
-
-.seealso: `SNESIPSR`, `SNESIPSRAddDisjunction()`
-@*/
-PetscErrorCode SNESIPSRSetProducts(SNES snes, PetscInt n, const PetscInt rows[], const PetscInt first[],
-                                   const PetscInt second[])
-{
-  SNES_IPSR       *ipsr;
-  IPSRUserProducts all;
-  IPSRFault        fault = {""};
-  PetscInt        *order;
-
-  PetscFunctionBegin;
-  PetscCall(IPSRUseContext(snes, &ipsr));
-  if (n < 0 || (n > 0 && !(rows && first && second)))
-    PetscCall(IPSRFaultSet(&fault, "Inconsistent declaration of products: the count is negative, or a list is NULL"));
-  PetscCall(IPSRFaultRaise(snes, &fault));
-  PetscCall(Reset_Products(snes));
-  PetscCall(PetscNew(&all));
-  PetscCall(PetscCalloc5(n, &all->rows, 2 * n, &all->factors, n, &all->small, 2 * n, &all->sizes, 2 * n, &all->base));
-  PetscCall(PetscMalloc1(n, &order));
-  for (PetscInt k = 0; k < n; k++) order[k] = k;
-  PetscCall(PetscArraycpy(all->rows, rows, n));
-  if (n) PetscCall(PetscIntSortSemiOrderedWithArray(n, all->rows, order));
-  for (PetscInt k = 0; k < n; k++) {
-    all->factors[2 * k]     = first[order[k]];
-    all->factors[2 * k + 1] = second[order[k]];
-  }
-  PetscCall(PetscFree(order));
-  all->n         = n;
-  ipsr->products = all;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* One past the last product in the row of product k */
-static PetscInt RowEnd(IPSRUserProducts all, PetscInt k)
-{
-  const PetscInt row = all->rows[k];
-
-  while (k < all->n && all->rows[k] == row) k++;
-  return k;
-}
-
-static PetscErrorCode CheckDeclaration(SNES snes)
-{
-  IPSRUserProducts all   = ((SNES_IPSR *)snes->data)->products;
-  IPSRFault        fault = {""}, own = {""};
-  PetscInt         N;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetSize(snes->vec_sol, &N));
-  for (PetscInt k = 0; k < 2 * all->n; k++)
-    if (all->factors[k] < 0 || all->factors[k] >= N)
-      PetscCall(IPSRFaultSet(&own, "unknown %" PetscInt_FMT " is out of the range [0, %" PetscInt_FMT ")",
-                             all->factors[k], N));
-  for (PetscInt k = 0; k < all->n; k = RowEnd(all, k)) PetscCall(IPSRClaimRow(snes, all->rows[k], &own));
-  if (own.message[0]) PetscCall(IPSRFaultSet(&fault, "Inconsistent declaration of products: %s", own.message));
-  PetscCall(IPSRFaultRaise(snes, &fault));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode CreateStorage(SNES snes)
-{
-  SNES_IPSR       *ipsr = (SNES_IPSR *)snes->data;
-  IPSRUserProducts all  = ipsr->products;
-
-  PetscFunctionBegin;
-  PetscCall(IPSRCreateGather(snes, 2 * all->n, all->factors, &all->gather, &all->x));
-  PetscCall(VecDuplicate(all->x, &all->gathered));
-  PetscCall(VecDuplicate(snes->vec_sol, &ipsr->factor_limits));
-  PetscCall(VecSet(ipsr->factor_limits, PETSC_NINFINITY));
-  PetscCall(VecZeroEntries(all->x));
-  PetscCall(VecScatterBegin(all->gather, all->x, ipsr->factor_limits, INSERT_VALUES, SCATTER_REVERSE));
-  PetscCall(VecScatterEnd(all->gather, all->x, ipsr->factor_limits, INSERT_VALUES, SCATTER_REVERSE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode SetUp_Products(SNES snes, PetscBool *present)
-{
-  SNES_IPSR       *ipsr = (SNES_IPSR *)snes->data;
-  IPSRUserProducts all  = ipsr->products;
-
-  PetscFunctionBegin;
-  *present = (PetscBool)(all != NULL);
-  if (!all) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CheckDeclaration(snes));
-  if (!all->gather) PetscCall(CreateStorage(snes));
-  PetscCall(IPSRNarrowBox(snes, ipsr->factor_limits, NULL));
-  all->slack = ipsr->G.nslacks;
-  all->G_row = ipsr->G.nrows;
-  for (PetscInt k = 0; k < all->n; k++) {
-    all->sizes[2 * k] = all->sizes[2 * k + 1] = 1;
-    PetscCall(IPSRProductsAdd(&ipsr->G, all->slack + 2 * k, all->slack + 2 * k + 1));
-    if (k + 1 == all->n || all->rows[k + 1] != all->rows[k]) IPSRProductsEndRow(&ipsr->G);
-  }
-  ipsr->G.nslacks += 2 * all->n;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+#include "products.h"
 
 static PetscErrorCode Evaluate_Products(SNES snes, Vec x)
 {
@@ -184,7 +39,7 @@ static PetscErrorCode Residual_Products(SNES snes, Vec unused, const IPSRScales 
   for (PetscInt begin = 0, end; begin < all->n; begin = end) {
     PetscReal *row = &residual[all->rows[begin] - ipsr->offset], sum = 0;
 
-    end = RowEnd(all, begin);
+    end = IPSRUserRowEnd(all, begin);
     for (PetscInt k = 2 * begin; k < 2 * end; k += 2) sum += PetscMin(x[k] / size[k], x[k + 1] / size[k + 1]);
     if (scales || *row < sum) *row = sum;
   }
@@ -225,7 +80,7 @@ static PetscErrorCode Linearize_Products(SNES snes)
     const PetscReal row = f[all->rows[begin] - ipsr->offset];
     PetscReal       sum = 0;
 
-    end = RowEnd(all, begin);
+    end = IPSRUserRowEnd(all, begin);
     for (PetscInt k = 2 * begin; k < 2 * end; k += 2) sum += x[k] * x[k + 1];
     if (PetscAbsReal(row - sum) <= PETSC_SQRT_MACHINE_EPSILON * sum + 1 / PETSC_MAX_REAL) continue;
     PetscCall(IPSRDescribe(snes, SNES_IPSR_ITEM_ROW, all->rows[begin], name));
@@ -252,7 +107,7 @@ static PetscErrorCode Rescale_Products(SNES snes)
   for (PetscInt begin = 0, end; begin < all->n; begin = end) {
     PetscReal largest = 0;
 
-    end = RowEnd(all, begin);
+    end = IPSRUserRowEnd(all, begin);
     for (PetscInt k = 2 * begin; k < 2 * end; k += 2) largest = PetscMax(largest, size[k] * size[k + 1]);
     for (PetscInt k = 2 * begin; k < 2 * end; k++) all->sizes[k] = PetscSqrtReal(largest * size[k] / size[k ^ 1]);
   }
@@ -322,9 +177,9 @@ static PetscErrorCode Rows_Products(SNES snes, PetscBool pattern_only, Mat matri
 
   PetscFunctionBegin;
   for (PetscInt begin = 0, end; begin < all->n; begin = end) {
-    const PetscReal total = pattern_only ? 1 : SumCoefficients(ipsr, begin, RowEnd(all, begin));
+    const PetscReal total = pattern_only ? 1 : SumCoefficients(ipsr, begin, IPSRUserRowEnd(all, begin));
 
-    end = RowEnd(all, begin);
+    end = IPSRUserRowEnd(all, begin);
     for (PetscInt k = 2 * begin; k < 2 * end; k++)
       PetscCall(MatSetValue(matrix, all->rows[begin], all->factors[k],
                             pattern_only ? 0 : Coefficient(ipsr, k) / (total * all->sizes[k]), ADD_VALUES));
@@ -341,7 +196,7 @@ static PetscErrorCode Reduce_Products(SNES snes, const PetscReal target[], Petsc
   for (PetscInt begin = 0, end, row = all->G_row; begin < all->n; begin = end, row++) {
     PetscReal *entry = &rhs[all->rows[begin] - ipsr->offset], total;
 
-    end = RowEnd(all, begin);
+    end = IPSRUserRowEnd(all, begin);
     if (IPSRIsInterior(ipsr))
       *entry = IPSRRowReduced(&ipsr->G, row, ipsr->w, target[row], all->slack, all->base, &total);
     else {
@@ -381,8 +236,8 @@ static PetscErrorCode Describe_Products(SNES snes, PetscInt slack, char text[])
 }
 
 const IPSRForm IPSRFormProducts = {
-    .setup         = SetUp_Products,
-    .reset         = Reset_Products,
+    .setup         = IPSRUserProductsSetUp,
+    .reset         = IPSRUserProductsReset,
     .evaluate      = Evaluate_Products,
     .residual      = Residual_Products,
     .infeasibility = Infeasibility_Products,
