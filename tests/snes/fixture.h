@@ -134,6 +134,12 @@ static inline PetscErrorCode FixtureJacobian(SNES snes, Vec X, Mat A, Mat P, voi
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* For matrices that were assembled once */
+static inline PetscErrorCode ConstantJacobian(SNES snes, Vec X, Mat A, Mat P, void *ctx)
+{
+  return PETSC_SUCCESS;
+}
+
 static inline PetscErrorCode FixtureCreateVector(Fixture *t)
 {
   PetscMPIInt rank, size;

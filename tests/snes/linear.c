@@ -142,11 +142,6 @@ static PetscErrorCode CheckSame(Mat A, Mat B)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Constant(SNES snes, Vec X, Mat A, Mat P, void *ctx)
-{
-  return PETSC_SUCCESS;
-}
-
 /* Both matrices are assembled once, so anything that the solver added to them would stay. Pmat is only a diagonal. */
 static PetscErrorCode SeparateAndUntouched(const char options[])
 {
@@ -162,7 +157,7 @@ static PetscErrorCode SeparateAndUntouched(const char options[])
   PetscCall(MatAssemblyEnd(P, MAT_FINAL_ASSEMBLY));
   PetscCall(MatDuplicate(t.J, MAT_COPY_VALUES, &saved_J));
   PetscCall(MatDuplicate(P, MAT_COPY_VALUES, &saved_P));
-  PetscCall(SNESSetJacobian(t.snes, t.J, P, Constant, NULL));
+  PetscCall(SNESSetJacobian(t.snes, t.J, P, ConstantJacobian, NULL));
   PetscCall(SolveAndCheck(&t));
   CheckAtMost(Iterations(&t), 12); /* Newton's method on Pmat would crawl */
   PetscCall(SNESGetJacobian(t.snes, &A, &B, NULL, NULL));
@@ -173,6 +168,27 @@ static PetscErrorCode SeparateAndUntouched(const char options[])
   PetscCall(MatDestroy(&saved_P));
   PetscCall(MatDestroy(&P));
   PetscCall(FixtureDestroy(&t));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode UntouchedOfEachType(const char options[])
+{
+  const MatType types[] = {MATAIJ, MATBAIJ, MATSBAIJ, MATDENSE};
+
+  PetscFunctionBeginUser;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(types); k++) {
+    Fixture t = {.rows = LinearChain, .matrix_type = types[k], .block = 2};
+    Mat     saved;
+
+    PetscCall(PlantedSetUp(&t, options));
+    PetscCall(FixtureAssemble(&t, PETSC_FALSE, t.J));
+    PetscCall(MatDuplicate(t.J, MAT_COPY_VALUES, &saved));
+    PetscCall(SNESSetJacobian(t.snes, t.J, t.J, ConstantJacobian, NULL));
+    PetscCall(SolveAndCheck(&t));
+    PetscCall(CheckSame(t.J, saved));
+    PetscCall(MatDestroy(&saved));
+    PetscCall(FixtureDestroy(&t));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -237,6 +253,7 @@ static const Case cases[] = {
     CASE(FewerJacobians, "-snes_lag_jacobian -2"),
     CASE(SeparateAndUntouched, ""),
     CASE(SeparateAndUntouched, "-pc_type jacobi"),
+    CASE(UntouchedOfEachType, ""),
     CASE(ChangingPattern, ""),
 };
 

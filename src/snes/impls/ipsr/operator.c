@@ -206,6 +206,38 @@ static PetscErrorCode PassNullSpaces(SNES_IPSR *ipsr, Mat original, Mat matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* PCFIELDSPLIT takes a nested matrix's blocks for its fields if nothing else defines any, but the copy has none */
+static PetscErrorCode PassFields(SNES snes, Mat original)
+{
+  KSP             ksp, *solvers;
+  PC              pc;
+  PCCompositeType type;
+  PetscBool       nest, split, saddle;
+  PetscInt        n;
+  IS             *fields;
+
+  PetscFunctionBegin;
+  PetscCall(SNESGetKSP(snes, &ksp));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)original, MATNEST, &nest));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, &split));
+  if (!nest || !split || !snes->dmAuto) PetscFunctionReturn(PETSC_SUCCESS);
+  /* A Schur complement would refuse to count its fields before the set-up */
+  PetscCall(PCFieldSplitGetType(pc, &type));
+  PetscCall(PCFieldSplitSetType(pc, PC_COMPOSITE_ADDITIVE));
+  PetscCall(PCFieldSplitGetSubKSP(pc, &n, &solvers));
+  PetscCall(PetscFree(solvers));
+  PetscCall(PCFieldSplitSetType(pc, type));
+  PetscCall(PCFieldSplitGetDetectSaddlePoint(pc, &saddle));
+  if (n || saddle) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatNestGetSize(original, &n, NULL));
+  PetscCall(PetscMalloc1(n, &fields));
+  PetscCall(MatNestGetISs(original, fields, NULL));
+  for (PetscInt k = 0; k < n; k++) PetscCall(PCFieldSplitSetIS(pc, NULL, fields[k]));
+  PetscCall(PetscFree(fields));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Gives op->matrix the values of the original. The Mat object lasts as long as the original's pattern does, so that
    orderings, symbolic factorizations and multigrid hierarchies are reused. */
 PetscErrorCode IPSROperatorLoad(SNES snes, Mat original, IPSROperator *op)
@@ -229,6 +261,7 @@ PetscErrorCode IPSROperatorLoad(SNES snes, Mat original, IPSROperator *op)
     op->nonzeros = nonzeros;
     if (op->shell) PetscCall(CreateShell(snes, original, &op->matrix));
     else PetscCall(CreateCopy(snes, original, op));
+    PetscCall(PassFields(snes, original));
   }
   PetscCall(PassNullSpaces((SNES_IPSR *)snes->data, original, op->matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
