@@ -12,6 +12,11 @@ static const char help[] = "Runs classic complementarity problems with any -snes
 // TEST ranks=2 args: -problem torsion -start 2 -max_unsolved 0
 // TEST requires=shared args: -set lcp -lcp_directory ${SHARED}/mcp/lcp -max_unsolved 0
 // TEST args: -set extra -max_unsolved 3
+// TEST args: -set core -scale_rows 6 -max_unsolved 1
+// TEST args: -set core -scale_rows -6 -max_unsolved 1
+// TEST args: -set core -scale_unknowns 6 -max_unsolved 1
+// TEST args: -set core -scale_unknowns -6 -max_unsolved 1
+// TEST args: -problem taut_string -random_starts 10 -max_unsolved 10
 // TEST args: -problem watson -max_unsolved 0
 
 #include "check.h"

@@ -221,6 +221,31 @@ static PetscErrorCode DomainErrors(const char options[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Only the first rank objects */
+static PetscErrorCode FlaggingJacobian(SNES snes, Vec X, Mat A, Mat P, void *ctx)
+{
+  const Fixture *t = (const Fixture *)ctx;
+
+  PetscFunctionBeginUser;
+  PetscCall(FixtureJacobian(snes, X, A, P, ctx));
+  if (t->first == 0) PetscCall(SNESSetJacobianDomainError(snes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode JacobianDomainError(const char options[])
+{
+  Fixture t = {0};
+
+  PetscFunctionBeginUser;
+  PetscCall(PlantedSetUp(&t, options));
+  PetscCall(SNESSetJacobian(t.snes, t.J, t.J, FlaggingJacobian, &t));
+  PetscCall(SNESSolve(t.snes, NULL, t.X));
+  CheckEqual(Reason(&t), SNES_DIVERGED_JACOBIAN_DOMAIN);
+  PetscCall(SNESSetJacobian(t.snes, t.J, t.J, FixtureJacobian, &t));
+  PetscCall(SolveCheckDestroy(&t));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Update(SNES snes, PetscInt iteration)
 {
   Watcher *watcher;
@@ -327,6 +352,7 @@ static const Case cases[] = {
     CASE(UserTest, ""),
     CASE(RightHandSide, ""),
     CASE(DomainErrors, ""),
+    CASE(JacobianDomainError, "-snes_check_jacobian_domain_error"),
     CASE(Updates, ""),
     CASE(PreCheck, ""),
     CASE(PostCheck, ""),

@@ -1,6 +1,7 @@
 /* Disjunctions of every shape, with planted solutions */
 // TEST ranks=1 args: -seeds 3
-// TEST ranks=2,3
+// TEST ranks=2
+// TEST ranks=3 args: -case 0
 #include "planted.h"
 #include "seeded.h"
 

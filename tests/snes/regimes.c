@@ -154,6 +154,74 @@ static PetscErrorCode LimitIsNoBound(const char options[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A full step from 10 towards log x = 0 leaves the terms undefined: NaN, or zero and flagged */
+static PetscErrorCode Logarithm(SNES snes, PetscInt d, const PetscScalar x[], PetscScalar r[], PetscScalar g[],
+                                void *flagged)
+{
+  PetscFunctionBeginUser;
+  if (x[0] <= 0 && *(PetscBool *)flagged) PetscCall(SNESSetFunctionDomainError(snes));
+  else {
+    r[0] = PetscLogReal(x[0]);
+    r[1] = PetscLogReal(x[0]) + 1;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode UndefinedTerms(const char options[])
+{
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < 2; k++) {
+    Fixture   t       = {.n = 1, .rows = Nothing};
+    PetscBool flagged = (PetscBool)k;
+
+    PetscCall(FixtureCreate(&t));
+    PetscCall(FixtureConfigure(&t, options));
+    for (PetscInt i = t.first; i < t.last; i++)
+      PetscCall(SNESIPSRAddDisjunction(t.snes, 2, 0, 1, &i, 1, &i, Logarithm, NULL, &flagged));
+    PetscCall(VecSet(t.X, 10));
+    t.solution[0] = 1;
+    PetscCall(SolveAndCheck(&t));
+    PetscCall(VecSet(t.X, -10));
+    PetscCall(SNESSolve(t.snes, NULL, t.X));
+    if (Reason(&t) > 0) PetscCall(CheckSolution(&t));
+    PetscCall(FixtureDestroy(&t));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CountedLines(SNES snes, PetscInt d, const PetscScalar x[], PetscScalar r[], PetscScalar g[],
+                                   void *calls)
+{
+  Law law = {1, {1, 2}, {1, 1}};
+
+  ++*(PetscInt *)calls;
+  return Lines(snes, d, x, r, g, &law);
+}
+
+/* Each disjunction is called as often among many as among few, finite differences included */
+static PetscErrorCode LinearCost(const char options[])
+{
+  const PetscInt sizes[]  = {2, 50};
+  PetscInt       calls[2] = {0, 0};
+
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < 2; k++) {
+    Fixture t = {.n = sizes[k], .rows = Nothing};
+
+    PetscCall(FixtureCreate(&t));
+    PetscCall(FixtureConfigure(&t, options));
+    for (PetscInt i = 0; i < t.n; i++) t.solution[i] = -1;
+    for (PetscInt i = t.first; i < t.last; i++)
+      PetscCall(SNESIPSRAddDisjunction(t.snes, 2, 1, 1, &i, 1, &i, CountedLines, NULL, &calls[k]));
+    PetscCall(VecSet(t.X, 3));
+    PetscCall(SolveAndCheck(&t));
+    calls[k] /= t.last - t.first;
+    PetscCall(FixtureDestroy(&t));
+  }
+  CheckAtMost(calls[1], 2 * calls[0]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Declarations may be added between solves, and a reset forgets them */
 static PetscErrorCode Lifetime(const char options[])
 {
@@ -186,6 +254,8 @@ static const Case cases[] = {
     CASE(LimitChoosesTheTerm, ""),
     CASE(LimitIsNoBound, ""),
     CASE(LimitIsNoBound, "-snes_fd_color"),
+    CASE(UndefinedTerms, ""),
+    CASE(LinearCost, ""),
     CASE(Lifetime, ""),
 };
 

@@ -105,20 +105,42 @@ static PetscErrorCode NonsenseByCall(const char options[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The iterations and the residual after three of them tell one path from another */
+/* From afar, steps on this are short enough to be corrected, and bad enough to be refused */
+static void Saturating(const Fixture *t, const Number x[], Number f[])
+{
+  LinearChain(t, x, f);
+  for (PetscInt i = 0; i < t->n; i++) f[i] += 200 * Atan(x[i]);
+}
+
+/* The residuals tell one path from another */
 static PetscErrorCode Path(const char base[], const char change[], PetscReal *signature)
 {
-  Fixture   t = {0};
+  Fixture   t = {.rows = Saturating};
   char      options[512];
-  PetscReal history[200];
+  PetscReal history[501];
 
   PetscFunctionBeginUser;
   PetscCall(PetscSNPrintf(options, sizeof(options), "-snes_ipsr_finish 0 -snes_ipsr_warm_start 0 %s %s", base, change));
   PetscCall(PlantedSetUp(&t, options));
   PetscCall(SNESSetConvergenceHistory(t.snes, history, NULL, PETSC_STATIC_ARRAY_LENGTH(history), PETSC_TRUE));
+  PetscCall(VecSet(t.X, 30));
   PetscCall(SolveAndCheck(&t));
-  *signature = history[3] + (PetscReal)Iterations(&t);
+  *signature = 0;
+  for (PetscInt k = 0; k <= Iterations(&t); k++) *signature += PetscPowReal(history[k], 0.1);
   PetscCall(FixtureDestroy(&t));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckChanges(const char base[], size_t n, const char *const changes[])
+{
+  PetscReal usual = 0, changed = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(Path(base, "", &usual));
+  for (size_t k = 0; k < n; k++) {
+    PetscCall(Path(base, changes[k], &changed));
+    Check(changed != usual, "%s changed nothing", changes[k]);
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -132,22 +154,23 @@ static PetscErrorCode EachPartMatters(const char options[])
       "-snes_ipsr_fraction 0",     "-snes_ipsr_curved_step",    "-snes_ipsr_gondzio 0",
       "-snes_ipsr_beta_min 0.1",   "-snes_ipsr_beta_max 100",   "-snes_ipsr_finish 1",
       "-snes_ipsr_scaling 0"};
-  PetscReal usual = 0, changed = 0;
 
-  PetscFunctionBeginUser;
-  PetscCall(Path(base, "", &usual));
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(changes); k++) {
-    PetscCall(Path(base, changes[k], &changed));
-    Check(changed != usual, "%s changed nothing", changes[k]);
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return CheckChanges(base, PETSC_STATIC_ARRAY_LENGTH(changes), changes);
+}
+
+/* These show only when steps are refused, as they often are with Wang's own values */
+static PetscErrorCode EachPartOfTheSearchMatters(const char options[])
+{
+  const char *const base      = "-snes_ipsr_method wang -snes_ipsr_gondzio 0 -snes_ipsr_fraction 0 -snes_ipsr_xi 2 "
+                                "-snes_ipsr_alpha 0.9 -snes_ipsr_nonmonotone 0";
+  const char *const changes[] = {"-snes_ipsr_alpha 0.01", "-snes_ipsr_rho 0.8", "-snes_ipsr_zeta 45"};
+
+  return CheckChanges(base, PETSC_STATIC_ARRAY_LENGTH(changes), changes);
 }
 
 static const Case cases[] = {
-    CASE(CallsOrOptions, ""),
-    CASE(CallsOrOptions, UNUSUAL),
-    CASE(NonsenseByCall, ""),
-    CASE(EachPartMatters, ""),
+    CASE(CallsOrOptions, ""),  CASE(CallsOrOptions, UNUSUAL),        CASE(NonsenseByCall, ""),
+    CASE(EachPartMatters, ""), CASE(EachPartOfTheSearchMatters, ""),
 };
 
 int main(int argc, char **argv)

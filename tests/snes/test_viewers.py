@@ -30,6 +30,26 @@ def test_standard_reports(everything):
     assert "no unused options" in everything
 
 
+SAFEGUARDS = {
+    "scaling": "scaled",
+    "nonmonotone": "uphill",
+    "regularization": "regularized",
+    "restarts": "restart",
+    "finish": "finish",
+    "warm_start": "warm start",
+}
+
+
+def test_each_safeguard_shows_in_the_monitor_and_can_be_switched_off(run):
+    def remarks(*names):
+        options = [word for name in names for word in (f"-snes_ipsr_{name}", 0)]
+        text = run("tests/problems/classic", "-set", "core", "-snes_ipsr_monitor", *options).stdout
+        return {name for name, word in SAFEGUARDS.items() if word in text}
+
+    assert remarks() == {*SAFEGUARDS}
+    assert not remarks(*SAFEGUARDS)
+
+
 def test_help_lists_the_options(run):
     text = run("examples/obstacle", "-help").stdout
     for option in ("method", "gondzio", "sigma", "barrier", "finish", "formulation", "monitor", "diagnose"):
