@@ -3,6 +3,7 @@
 
 static const char help[] = "An isothermal flash of butane, pentane and hexane (King 1980). The Rachford-Rice equation\n"
                            "is extended to one phase by a chain of three regimes: liquid, two phases, vapour.\n"
+                           "Vapour pressures are in bar, and the vapour flow V in lbmol/h.\n"
                            "  -T 405      temperature, K\n"
                            "  -P 10.1325  pressure, bar\n" MODEL_HELP;
 

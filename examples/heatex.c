@@ -3,7 +3,8 @@
 
 static const char help[] = "A countercurrent cooler in which butane, pentane and hexane may condense (Zaher 1995).\n"
                            "Water enters at point 0 and vapour at point 3. If the vapour condenses, point 1 or 2\n"
-                           "moves to where it starts to. Temperatures are in degrees Rankine.\n"
+                           "moves to where it starts to. Temperatures are in degrees Rankine, enthalpies in\n"
+                           "10^3 Btu/lbmol and heat rates in 10^6 Btu/h.\n"
                            "  -A 379.12    area, ft^2\n"
                            "  -Fc 1104.13  flow of water, lbmol/h\n" MODEL_HELP;
 

@@ -2,7 +2,7 @@
 
 static const char help[] = "A mass balance over six units, each with three operating regions (Grossmann and Turkay\n"
                            "1996). The units' laws jump between regions, so a feed has 0 to 3 solutions.\n"
-                           "  -F1 47.5  feed, lbmol/h\n" MODEL_HELP;
+                           "  -F1 47.5  feed, in lbmol/h like all flows\n" MODEL_HELP;
 
 #define UNITS   6
 #define REGIONS 3

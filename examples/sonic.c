@@ -3,6 +3,7 @@
 static const char help[] =
     "Adiabatic gas flow through a pipe, choked or not (Zaher 1995). Either the outlet is at the\n"
     "back pressure and subsonic, or it is sonic and above the back pressure.\n"
+    "Mi and Mf are Mach numbers; Tf is in K, Pf in atm and F in mol/s.\n"
     "  -D 5  diameter, cm\n" MODEL_HELP;
 
 enum {

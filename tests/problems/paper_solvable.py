@@ -1,4 +1,4 @@
-"""Which settings have a solution, found by reducing the models to one dimension. Only massbal and heatex can lack one."""
+"""Which settings have a solution, by reducing the models to one dimension. Only massbal and heatex can lack one."""
 
 from collections.abc import Callable
 from functools import cache
