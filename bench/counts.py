@@ -29,15 +29,17 @@ def count_network(pipes: int, ranks: int) -> Run:
 
 def counts_table(runs: dict[int, Run]) -> str:
     def row(ranks: int, run: Run) -> tuple[object, ...]:
-        iterations, whole, linear = sum(run.iterations), run.events["SNESSolve"], run.events["KSPSolve"]
-        each = (f"{count / iterations:.0f}" for count in (whole.reductions, linear.reductions, whole.messages))
+        reductions = (run.events[name].reductions for name in ("SNESSolve", "PCSetUp", "KSPSolve"))
+        iterations = sum(run.iterations)
+        each = (f"{count / iterations:.0f}" for count in (*reductions, run.events["SNESSolve"].messages))
         return ranks, iterations, *each, number(max(run.megabytes)), number(min(run.megabytes))
 
     header = (
         "Ranks",
         "Iterations",
         "Reductions",
-        "of which in KSPSolve",
+        "in PCSetUp",
+        "in KSPSolve",
         "Messages",
         "Largest rank, MB",
         "Smallest, MB",
@@ -73,7 +75,7 @@ def counts(small: bool) -> Section:
     network = {ranks: count_network(pipes, ranks) for ranks in RANKS}
     parts = (
         "Reductions and messages are per iteration, set-up included, on the rank with the most. PETSc counts only its "
-        "own, not those inside MUMPS or hypre.",
+        "own, not those inside MUMPS or hypre, and none on one rank.",
         f"ex9, {tutorials.EX9.side(level)}², `{MULTIGRID}`:",
         counts_table(obstacle),
         f"ipsr-pipenet, {pipes:,} pipes, default options:",

@@ -1,13 +1,11 @@
 """Measures ipsr against its peers. Run by `make bench`; docs/benchmarks.md gives the method."""
 
 import argparse
-import json
 import os
 import re
 import subprocess
 import sys
 import time
-from dataclasses import asdict
 from pathlib import Path
 
 import counts
@@ -53,16 +51,17 @@ def main() -> bool:
         os.environ.setdefault(name, value)
     folder = WORK / ("small" if options.small else "full")
     folder.mkdir(parents=True, exist_ok=True)
+    pages = [folder / "results.md", *([harness.ROOT / "docs" / "benchmarks.md"] if options.publish else [])]
 
-    failed = False
+    sections, failed = {}, False
     for name in options.rows or ROWS:
         print(f"== {name}")
-        start, saved = time.monotonic(), folder / f"{name}.json"
-        saved.unlink(missing_ok=True)
+        start = time.monotonic()
         try:
-            section = ROWS[name](options.small)
+            section = sections[name] = ROWS[name](options.small)
             section.text += f"\n\n{circumstances()}"
-            saved.write_text(json.dumps(asdict(section)))
+            for page in pages:  # row by row, so that an interrupted run keeps what it has measured
+                report.update(page, {name: section}, list(ROWS))
         except harness.Skipped as reason:
             print(f"  skipped: {reason}")
         except Failed as reason:
@@ -70,15 +69,8 @@ def main() -> bool:
             failed = True
         print(f"  {name} took {time.monotonic() - start:.0f} s")
 
-    # Rows that were not asked for keep their last results; no figure compares across rows
-    files = {name: folder / f"{name}.json" for name in ROWS}
-    sections = {name: report.Section(**json.loads(file.read_text())) for name, file in files.items() if file.exists()}
-    (folder / "results.md").write_text(report.render(sections, folder))
-    print(f"\n{report.summary(sections)}\n\nThe tables and plots are in {folder / 'results.md'}")
-    if options.publish:
-        if missing := [name for name in ROWS if name not in sections]:
-            sys.exit(f"Not published: there are no results for {', '.join(missing)}")
-        report.publish(sections, harness.ROOT / "docs" / "benchmarks.md")
+    if sections:
+        print(f"\n{report.summary(sections)}\n\nThe tables and plots are in {' and '.join(map(str, pages))}")
     return failed
 
 

@@ -10,7 +10,7 @@ from measure import WORK, Failed, fastest, measure, profile
 from report import Curves, Section, goal, number, table
 
 TOLERANCE = 1e-5  # on any unknown; the solutions are of order 1
-MARGIN = 1.5  # a linear solver this much slower than a method's best is dropped
+MARGIN = 2  # a linear solver this much slower than a method's best is dropped
 SAVE = ("-snes_view_solution", f"binary:{WORK}/solution")
 KSP_AND_CALLBACKS = ("KSP", "PC", "SNESFunctionEval", "SNESJacobianEval")
 
@@ -85,7 +85,7 @@ def solve(problem: Problem, level: int, method: str, options: str, limit: float 
 def heat(problem: Problem, level: int, method: str, candidates: list[str], limit: float | None) -> list[Result]:
     """One method on one grid with each candidate, fastest first. Raises Failed if none gives the answer."""
     results: list[Result] = []
-    failure = Failed("failed on a coarser grid")
+    failure = Failed("not run: out on a coarser grid")
     for options in candidates:
         try:
             results.append(solve(problem, level, method, options, limit))
@@ -99,11 +99,17 @@ def heat(problem: Problem, level: int, method: str, candidates: list[str], limit
     return sorted(results, key=lambda result: result.seconds)
 
 
+def survivors(results: list[Result]) -> list[str]:
+    """The near-best linear solvers, and in any case the best multigrid, which gains on finer grids."""
+    multigrid = next((result for result in results if "preonly" not in result.options), None)
+    return [r.options for r in results if r is multigrid or r.seconds <= MARGIN * results[0].seconds]
+
+
 def race(problem: Problem, finest: int) -> tuple[dict[str, Result], str, Curves]:
     """All methods on four grids. Returns their results on the finest, a table and curves.
 
     Every linear solver is tried on the first two grids, the near-best on the third, and the best on the finest.
-    vinewtonssls is stopped once it is clearly slower than vinewtonrsls.
+    vinewtonssls is stopped once it is clearly slower than vinewtonrsls; if that is on the third grid, it is out.
     """
     harness.require("tutorials")
     candidates = {method: linear_solvers(method) for method in ("ipsr", "vinewtonrsls", "vinewtonssls")}
@@ -113,20 +119,20 @@ def race(problem: Problem, finest: int) -> tuple[dict[str, Result], str, Curves]
     for level in range(finest - 3, finest + 1):
         side, best = problem.side(level), {}
         for method in candidates:
-            limit = MARGIN * best["vinewtonrsls"].seconds + 10 if "vinewtonrsls" in best else None
+            limit = 1.5 * best["vinewtonrsls"].seconds + 10 if "vinewtonrsls" in best else None
             try:
                 results = heat(problem, level, method, candidates[method], limit)
             except Failed as reason:
                 rows.append((f"{side}²", method, reason, "", "", "", ""))
-                candidates[method] = candidates[method][:1] if str(reason).startswith("stopped") else []
+                again = str(reason).startswith("stopped") and level < finest - 1
+                candidates[method] = candidates[method][:1] if again else []
                 continue
             r = best[method] = results[0]
             if level == finest and r.seconds < 5:
-                again = functools.partial(solve, problem, level, method, r.options)
-                r = best[method] = fastest(again, lambda result: result.seconds)
+                once = functools.partial(solve, problem, level, method, r.options)
+                r = best[method] = fastest(once, lambda result: result.seconds)
             if level >= finest - 2:
-                near = [other.options for other in results if other.seconds <= MARGIN * r.seconds]
-                candidates[method] = near if level == finest - 2 else near[:1]
+                candidates[method] = survivors(results) if level == finest - 2 else [r.options]
             curves[method].append((side**2, r.iterations, r.seconds))
             figures = (r.iterations, number(r.seconds), number(r.megabytes), f"{r.error:.0e}")
             rows.append((f"{side}²", method, f"`{r.options}`", *figures))
@@ -140,8 +146,7 @@ def best_peer(results: dict[str, Result]) -> str:
     return min((method for method in results if method != "ipsr"), key=lambda method: results[method].seconds)
 
 
-def speed_up(work: str, results: dict[str, Result], reach: float, aim: float) -> tuple[str, str, str]:
-    peer = best_peer(results)
+def speed_up(work: str, results: dict[str, Result], peer: str, reach: float, aim: float) -> tuple[str, str, str]:
     ratio = results[peer].seconds / results["ipsr"].seconds
     return work, f"{ratio:.2f} times as fast as `{peer}`", goal(ratio, reach, aim)
 
@@ -162,8 +167,9 @@ def cold(small: bool) -> Section:
     work = f"ex9, {EX9.side(level)}²"
     results, text, curves = race(EX9, level)
     share, parts = own_time(level, results["ipsr"].options)
+    peers = sorted({best_peer(results), "vinewtonrsls"} & results.keys())
     headlines = [
-        speed_up(f"{work}, cold start", results, 4, 10),
+        *(speed_up(f"{work}, cold start", results, peer, 4, 10) for peer in peers),
         (f"{work}, time outside the KSP and callbacks", f"{share:.1f}%", goal(share, 15, 5, "%")),
     ]
     if "vinewtonrsls" in results:
@@ -186,5 +192,5 @@ def sequence(small: bool) -> Section:
 def surface(small: bool) -> Section:
     level = 5 if small else 7
     results, text, curves = race(EX58, level)
-    line = speed_up(f"ex58, {EX58.side(level)}², cold start", results, 1, 2)
+    line = speed_up(f"ex58, {EX58.side(level)}², cold start", results, best_peer(results), 1, 2)
     return Section("Minimal surface (ex58), cold start", text, [line], curves)
