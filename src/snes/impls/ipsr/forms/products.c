@@ -48,7 +48,7 @@ static PetscErrorCode Residual_Products(SNES snes, Vec unused, const IPSRScales 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A slack parts from its factor only if a domain limit holds the factor back */
+/* A slack differs from its factor until the first full step, and where the box holds the factor back */
 static PetscErrorCode Infeasibility_Products(SNES snes, const PetscReal w[], PetscReal rows[], PetscReal *rest)
 {
   SNES_IPSR         *ipsr = (SNES_IPSR *)snes->data;
@@ -127,10 +127,14 @@ static PetscErrorCode Follow_Products(SNES snes, Vec x, PetscReal w[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The slacks of small factors start above them, or their products would block the first steps */
 static PetscErrorCode Start_Products(SNES snes, PetscReal mu, PetscReal w[])
 {
+  IPSRUserProducts all = ((SNES_IPSR *)snes->data)->products;
+
   PetscFunctionBegin;
   PetscCall(Follow_Products(snes, snes->vec_sol, w));
+  for (PetscInt k = all->slack; k < all->slack + 2 * all->n; k++) w[k] = PetscMax(w[k], PetscSqrtReal(mu));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
