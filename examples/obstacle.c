@@ -101,6 +101,24 @@ static PetscErrorCode FormBounds(SNES snes, Vec lower, Vec upper)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Only the owner is asked, and it numbers its nodes row by row */
+static PetscErrorCode Name(SNES snes, SNESIPSRItem item, PetscInt index, char name[], size_t size, void *ctx)
+{
+  DM            da;
+  DMDALocalInfo grid;
+  Vec           F;
+  PetscInt      first;
+
+  PetscFunctionBeginUser;
+  PetscCall(SNESGetDM(snes, &da));
+  PetscCall(DMDAGetLocalInfo(da, &grid));
+  PetscCall(SNESGetFunction(snes, &F, NULL, NULL));
+  PetscCall(VecGetOwnershipRange(F, &first, NULL));
+  PetscCall(PetscSNPrintf(name, size, "node (%" PetscInt_FMT ", %" PetscInt_FMT ")",
+                          grid.xs + (index - first) % grid.xm, grid.ys + (index - first) / grid.xm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CheckSolution(SNES snes, PetscBool *accurate)
 {
   DM                  da;
@@ -153,6 +171,7 @@ int main(int argc, char **argv)
   PetscCall(SNESSetType(snes, SNESIPSR));
   PetscCall(SNESVISetComputeVariableBounds(snes, FormBounds));
   PetscCall(SNESSetFromOptions(snes));
+  PetscCall(SNESIPSRSetNames(snes, Name, NULL));
   PetscCall(SNESSolve(snes, NULL, NULL));
   PetscCall(Report(snes, PETSC_TRUE, &solved));
   if (solved) PetscCall(CheckSolution(snes, &solved));
