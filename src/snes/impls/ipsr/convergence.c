@@ -90,6 +90,17 @@ static PetscErrorCode Confirm(SNES snes, SNESConvergedReason reason, PetscBool *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether the current point would do at the default tolerances, so that no restart could improve on it */
+PetscErrorCode IPSRNothingToGain(SNES snes, PetscBool *nothing)
+{
+  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+
+  PetscFunctionBegin;
+  *nothing = (PetscBool)(ipsr->scaled_fnorm <= 1e3 * PETSC_MACHINE_EPSILON && snes->rtol < TOLERANCE);
+  if (*nothing) PetscCall(Confirm(snes, SNES_CONVERGED_FNORM_RELATIVE, nothing));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode StockTest(SNES snes, PetscReal snorm)
 {
   SNES_IPSR *ipsr      = (SNES_IPSR *)snes->data;
@@ -102,6 +113,8 @@ static PetscErrorCode StockTest(SNES snes, PetscReal snorm)
   if (snes->reason == SNES_DIVERGED_FUNCTION_NANORINF && snes->iter) snes->reason = SNES_CONVERGED_ITERATING;
   if (snes->reason == SNES_CONVERGED_FNORM_RELATIVE || snes->reason == SNES_CONVERGED_SNORM_RELATIVE)
     PetscCall(Confirm(snes, snes->reason, &confirmed));
+  /* Far out, where the terms are huge, a short step and a relatively small residual prove nothing */
+  if (snes->reason == SNES_CONVERGED_SNORM_RELATIVE && !(ipsr->fnorm <= 10 * ipsr->best_fnorm && ipsr->scaled_fnorm <= 1e-4)) confirmed = PETSC_FALSE;
   if (snes->reason > 0 && confirmed && ipsr->fnorm > 0) PetscCall(IPSRStrategyPostponesEnd(snes, &postponed));
   if (!confirmed || postponed) snes->reason = SNES_CONVERGED_ITERATING;
   PetscFunctionReturn(PETSC_SUCCESS);

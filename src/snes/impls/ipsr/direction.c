@@ -82,7 +82,7 @@ PetscErrorCode IPSRMehrotraDirection(SNES snes)
   PetscFunctionBegin;
   if (ipsr->step.failure) PetscFunctionReturn(PETSC_SUCCESS);
   /* The second-order term describes a full step of the predictor, and misleads if little of that can be taken */
-  if (!ipsr->options.curved && ipsr->direction.longest < Tune("MWCUT", 0.3)) weight = ipsr->direction.longest;
+  if (!ipsr->options.curved && ipsr->direction.longest < Tune("MWCUT", 0.1)) weight = ipsr->direction.longest;
   AimAtCentre(ipsr, ipsr->step.sigma, ipsr->spare.target);
   for (PetscInt row = 0; row < ipsr->G.nrows; row++)
     ipsr->spare.target[row] -= weight * IPSRRowValue(&ipsr->G, row, ipsr->direction.dw); /* (35) */

@@ -85,7 +85,8 @@ typedef struct {
   PetscBool           restarted;     /* it began a restart */
   PetscBool           scaled;        /* it chose new scales */
   PetscBool           centred;       /* it fell back on the direction (24) */
-  PetscBool           uphill;        /* the potential rose */
+  PetscBool limited; /* it pointed beyond a domain limit */
+ PetscBool uphill;        /* the potential rose */
   SNESConvergedReason failure;       /* why no step was taken, if none was */
 } IPSRStep;
 
@@ -334,7 +335,8 @@ PETSC_INTERN PetscErrorCode IPSRLineSearch(SNES);
 PETSC_INTERN PetscErrorCode SNESLineSearchCreate_IPSR(SNESLineSearch);
 
 /* convergence.c, strategy.c, solve.c */
-PETSC_INTERN PetscErrorCode    IPSRConverged(SNES);
+PETSC_INTERN PetscErrorCode IPSRConverged(SNES);
+PETSC_INTERN PetscErrorCode IPSRNothingToGain(SNES, PetscBool *);
 PETSC_INTERN PetscErrorCode    IPSRGuess(SNES, IPSRGuessSource);
 PETSC_INTERN PetscErrorCode    IPSRStrategyBegin(SNES);
 PETSC_INTERN PetscErrorCode    IPSRStrategyPrepare(SNES);

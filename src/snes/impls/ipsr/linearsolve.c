@@ -34,8 +34,8 @@ PetscErrorCode IPSRLinearSolverSetUp(SNES snes)
   PetscFunctionBegin;
   PetscCall(SNESGetKSP(snes, &snes->ksp));
   PetscCall(DropOtherSizes(snes, ipsr->n));
-  PetscCall(KSPGetPC(snes->ksp, &pc));
-  PetscCall(IPSRRenewEigenvalueEstimates(pc));
+  PetscCall(KSPSetDiagonalScaleFix(snes->ksp, PETSC_TRUE)); /* the matrix and right-hand side are used again */
+  PetscCall(KSPGetPC(snes->ksp, &pc)); PetscCall(IPSRRenewEigenvalueEstimates(pc));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMG, &multigrid));
   if (!multigrid || !ipsr->nforms) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCMGGetGalerkin(pc, &galerkin));

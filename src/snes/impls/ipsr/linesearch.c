@@ -110,7 +110,8 @@ static PetscErrorCode Judge(SNESLineSearch ls, PetscReal length, PetscBool lenie
 
     PetscCall(IPSRPotentialAt(snes, ls->vec_func_new, ipsr->w_other, potential));
     *accepted = lenient ? IPSRIsFinite(potential->psi) : (PetscBool)(potential->psi <= Reference(ipsr) - decrease);
-    PetscCall(Report(ls, "potential", length, potential->psi, *accepted));
+    if (!lenient && length > Tune("NBL", 0.1) && potential->infeasibility > PetscMax((1 - Tune("NBA", 0) * length) * ipsr->potential.infeasibility, Tune("NB", 1) * potential->gap)) *accepted = PETSC_FALSE;
+ PetscCall(Report(ls, "potential", length, potential->psi, *accepted));
   } else {
     PetscCall(IPSRResidualNorms(snes, ls->vec_sol_new, ls->vec_func_new));
     PetscCall(JudgeActiveSetStep(ls, length, lenient, accepted));

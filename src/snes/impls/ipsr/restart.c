@@ -20,9 +20,12 @@ PetscErrorCode IPSRRestart(SNES snes, SNESConvergedReason why)
   const PetscInt rungs    = (PetscInt)PETSC_STATIC_ARRAY_LENGTH(IPSRLadder) - 1;
   const PetscInt most     = ipsr->options.restarts == PETSC_DECIDE ? rungs : PetscMin(rungs, ipsr->options.restarts);
 
+  PetscBool futile;
+
   PetscFunctionBegin;
   if (!strategy->restarts) strategy->first_failure = why;
-  if (strategy->restarts >= most) {
+  PetscCall(IPSRNothingToGain(snes, &futile));
+  if (futile || strategy->restarts >= most) {
     snes->reason = strategy->first_failure;
     PetscFunctionReturn(PETSC_SUCCESS);
   }

@@ -33,22 +33,44 @@ static PetscErrorCode MoveAway(SNES snes, Vec lower_face, Vec upper_face, PetscR
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Moves the current point inwards: by depth, or by less if F is not defined there */
-static PetscErrorCode MoveInside(SNES snes, PetscReal depth)
+/* Whether F has kept close to its linear model on the way from the point of the last Jacobian, where it was f */
+static PetscErrorCode StayedLinear(SNES snes, Vec from, Vec f, PetscBool *linear)
 {
   SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
-  Vec        from = ipsr->reserve, to = ipsr->direction.dx;
+  PetscReal  change, error;
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(ipsr->work[0], -1, from, snes->vec_sol));
+  PetscCall(IPSRJacobianTimesWork(snes));
+  PetscCall(VecWAXPY(ipsr->work[0], -1, f, snes->vec_func));
+  PetscCall(VecNorm(ipsr->work[0], NORM_2, &change));
+  PetscCall(VecNorm(ipsr->work[1], NORM_2, &error));
+  if (getenv("DBG")) printf("change %g predicted %g\n", change, error);
+  *linear = (PetscBool)!(error > Tune("SAT", 2) * change);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Moves the current point inwards: by depth, or by less if F is not defined there or has saturated */
+static PetscErrorCode MoveInside(SNES snes, PetscReal depth)
+{
+  SNES_IPSR      *ipsr = (SNES_IPSR *)snes->data;
+  const PetscBool wary = (PetscBool)(ipsr->linearized && !ipsr->strategy.restarts);
+  Vec             from = ipsr->reserve, f = ipsr->spare.dx, to = ipsr->direction.dx;
+  PetscBool       linear = PETSC_TRUE;
 
   PetscFunctionBegin;
   PetscCall(VecCopy(snes->vec_sol, from));
-  for (PetscInt trial = 0; trial < 12; trial++, depth /= 10) {
+  if (wary) PetscCall(VecCopy(snes->vec_func, f));
+  for (PetscInt trial = 0; trial < 12; trial++, depth /= Tune("DFAC", 10)) {
     PetscCall(VecCopy(from, to));
     PetscCall(MoveAway(snes, ipsr->lower, ipsr->upper, LIMIT_DEPTH * depth, to));
     PetscCall(MoveAway(snes, snes->xl, snes->xu, depth, to));
     PetscCall(MoveAway(snes, ipsr->factor_limits, NULL, depth, to));
     PetscCall(IPSRProject(snes, to));
     PetscCall(IPSRMoveTo(snes, to));
-    if (IPSRIsFinite(ipsr->fnorm)) break;
+    if (!IPSRIsFinite(ipsr->fnorm)) continue;
+    if (wary && trial < Tune("DTR", 3)) PetscCall(StayedLinear(snes, from, f, &linear));
+    if (linear || trial >= Tune("DTR", 3)) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -128,7 +150,7 @@ PetscErrorCode IPSRStartInterior(SNES snes)
   ipsr->weight = 1;
   PetscCall(IPSRPotentialAt(snes, snes->vec_func, ipsr->w, &ipsr->potential));
   if (ipsr->options.scaling && ipsr->n2 > 0) {
-    ipsr->weight = PetscClipInterval(Tune("WF", 0.3) * ipsr->potential.gap / ipsr->potential.infeasibility, Tune("WMIN", 1), Tune("WMAX", 1e6));
+    ipsr->weight = PetscClipInterval(Tune("WF", 1) * ipsr->potential.gap / ipsr->potential.infeasibility, Tune("WMIN", 1), Tune("WMAX", 1e6));
     PetscCall(IPSRPotentialAt(snes, snes->vec_func, ipsr->w, &ipsr->potential));
   }
   ipsr->nhistory = 0;

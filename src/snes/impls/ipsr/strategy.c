@@ -157,7 +157,7 @@ static PetscErrorCode ConsiderFinish(SNES snes)
   undecided = (PetscReal)IPSRCountUndecided(&ipsr->G, ipsr->w, ipsr->w_other);
   PetscCall(IPSRReduce(snes, MPIU_SUM, 1, &undecided));
   if (getenv("DBG")) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "      changes %d undecided %g\n", (int)ipsr->strategy.changes, undecided));
-  settled = (PetscBool)((PetscReal)ipsr->strategy.changes <= Tune("FCH", 0.3) * few && (undecided <= Tune("FUN", 1) * few || IPSRError(ipsr) <= Tune("FDEG", 1e-4) * strategy->finish_below));
+  settled = (PetscBool)(((PetscReal)ipsr->strategy.changes <= Tune("FCH", 0.3) * few || IPSRError(ipsr) <= Tune("FCHX", 0) * strategy->finish_below) && (undecided <= Tune("FUN", 1) * few || IPSRError(ipsr) <= Tune("FDEG", 1e-4) * strategy->finish_below));
   if (ipsr->step.norm > Tune("FCON", 0.5) * strategy->last_norm) settled = PETSC_FALSE;
  strategy->last_norm = ipsr->step.norm;
  if (Tune("FORCE", 0)) settled = snes->iter == Tune("FORCE", 0);
@@ -198,6 +198,8 @@ static PetscErrorCode ReviewInteriorStep(SNES snes)
     strategy->mark    = IPSRError(ipsr);
     strategy->stalled = 0;
   } else strategy->stalled += ipsr->step.length < 1e-3 ? 5 : (ipsr->step.length < 0.03 ? 2 : 1);
+  PetscCall(IPSRAnyRank(snes, &ipsr->step.limited));
+  if (ipsr->step.limited && ipsr->step.length < 1) strategy->stalled += Tune("LSTALL", 4);
   if (strategy->stalled >= Tune("STALL", 15) && snes->ops->converged != SNESConvergedSkip)
     PetscCall(IPSRRestart(snes, SNES_DIVERGED_LOCAL_MIN));
   else PetscCall(ConsiderFinish(snes));

@@ -5,7 +5,7 @@
 static PetscErrorCode StopShortOfLimits(SNES snes, Vec trial)
 {
   SNES_IPSR         *ipsr = (SNES_IPSR *)snes->data;
-  const PetscReal    kept = PetscMin(Tune("KEPT", 0.5), PetscSqrtReal(IPSRError(ipsr) / ipsr->strategy.first_error));
+  const PetscReal    kept = PetscMin(Tune("KEPT", 0.8), PetscSqrtReal(IPSRError(ipsr) / ipsr->strategy.first_error));
   const PetscScalar *x, *lower, *upper;
   PetscScalar       *t;
 
@@ -15,7 +15,8 @@ static PetscErrorCode StopShortOfLimits(SNES snes, Vec trial)
   PetscCall(IPSRGetOptionalArray(ipsr->domain_upper, &upper));
   PetscCall(VecGetArray(trial, &t));
   for (PetscInt i = 0; i < ipsr->n; i++) {
-    if (lower && t[i] <= lower[i]) t[i] = lower[i] + kept * (x[i] - lower[i]);
+    if ((lower && t[i] <= lower[i]) || (upper && t[i] >= upper[i])) ipsr->step.limited = PETSC_TRUE;
+ if (lower && t[i] <= lower[i]) t[i] = lower[i] + kept * (x[i] - lower[i]);
     if (upper && t[i] >= upper[i]) t[i] = upper[i] - kept * (upper[i] - x[i]);
   }
   PetscCall(VecRestoreArray(trial, &t));
