@@ -222,20 +222,19 @@ static PetscErrorCode Run(PetscErrorCode (*check)(SNES), PetscReal curvature, co
   SNESLineSearch linesearch;
   PetscOptions   database;
   Mat            J;
-  Vec            x;
+  Vec x, f;
 
-  PetscFunctionBeginUser;
-  PetscCall(PetscOptionsCreate(&database));
+ PetscFunctionBeginUser; PetscCall(PetscOptionsCreate(&database));
   PetscCall(PetscOptionsInsertString(database, "-snes_max_it 3 -snes_ipsr_finish 0 -snes_ipsr_restarts 0"));
   PetscCall(PetscOptionsInsertString(database, options));
   PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, BLOCK, BLOCK, PETSC_DECIDE, PETSC_DECIDE, BLOCK, NULL, 0, NULL, &J));
-  PetscCall(MatCreateVecs(J, &x, NULL));
+  PetscCall(MatCreateVecs(J, &x, &f));
   PetscCall(VecSet(x, 0.5));
   PetscCall(VecGetOwnershipRange(x, &test.first, NULL));
   PetscCall(SNESCreate(PETSC_COMM_WORLD, &snes));
   PetscCall(PetscObjectSetOptions((PetscObject)snes, database));
   PetscCall(SNESSetType(snes, SNESIPSR));
-  PetscCall(SNESSetFunction(snes, NULL, Function, &test));
+  PetscCall(SNESSetFunction(snes, f, Function, &test));
   PetscCall(SNESSetJacobian(snes, J, J, Jacobian, &test));
   PetscCall(Declare(snes, x, test.first));
   PetscCall(SNESSetFromOptions(snes));
@@ -245,8 +244,7 @@ static PetscErrorCode Run(PetscErrorCode (*check)(SNES), PetscReal curvature, co
   Check(test.checks == 3, "%" PetscInt_FMT " directions were checked with %s", test.checks, options);
   PetscCall(SNESDestroy(&snes));
   PetscCall(MatDestroy(&J));
-  PetscCall(VecDestroy(&x));
-  PetscCall(PetscOptionsDestroy(&database));
+  PetscCall(VecDestroy(&x)); PetscCall(VecDestroy(&f)); PetscCall(PetscOptionsDestroy(&database));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -36,7 +36,8 @@ static PetscErrorCode MeasureSizes(SNES snes, const IPSRScales *sizes)
   PetscCall(VecGetArrayRead(snes->vec_sol, &x));
   PetscCall(VecGetArrayRead(ipsr->scales.unknowns, &scale));
   PetscCall(VecGetArrayWrite(sizes->unknowns, &size));
-  for (PetscInt i = 0; i < ipsr->n; i++) size[i] = PetscMax(PetscAbsReal(x[i]), LEAST_SIZE * scale[i]);
+  for (PetscInt i = 0; i < ipsr->n; i++) /* the scales were guessed before the size of the solution was known */
+    size[i] = PetscMax(PetscAbsReal(x[i]), LEAST_SIZE * PetscClipInterval(snes->xnorm, 1e-4 * scale[i], scale[i]));
   PetscCall(VecRestoreArrayWrite(sizes->unknowns, &size));
   PetscCall(VecRestoreArrayRead(ipsr->scales.unknowns, &scale));
   PetscCall(VecRestoreArrayRead(snes->vec_sol, &x));
@@ -101,6 +102,22 @@ PetscErrorCode IPSRNothingToGain(SNES snes, PetscBool *nothing)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Far out, where the terms are huge, any step is short and any residual small beside them. So a short step counts only
+   if the residual has come down, or the guess was all but the answer. */
+static PetscErrorCode IsPlausible(SNES snes, PetscBool *plausible)
+{
+  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+  PetscReal  distance;
+
+  PetscFunctionBegin;
+  *plausible = (PetscBool)(ipsr->fnorm <= 1e-3 * snes->rnorm0);
+  if (*plausible) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecWAXPY(ipsr->work[0], -1, ipsr->origin, snes->vec_sol));
+  PetscCall(VecNorm(ipsr->work[0], NORM_2, &distance));
+  *plausible = (PetscBool)(distance <= 0.1 * snes->xnorm);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode StockTest(SNES snes, PetscReal snorm)
 {
   SNES_IPSR *ipsr      = (SNES_IPSR *)snes->data;
@@ -111,10 +128,9 @@ static PetscErrorCode StockTest(SNES snes, PetscReal snorm)
   /* The residual may well rise on the way to the centre, and the search has its own guard */
   if (snes->reason == SNES_DIVERGED_DTOL && snes->divtol == DEFAULT_DIVTOL) snes->reason = SNES_CONVERGED_ITERATING;
   if (snes->reason == SNES_DIVERGED_FUNCTION_NANORINF && snes->iter) snes->reason = SNES_CONVERGED_ITERATING;
-  if (snes->reason == SNES_CONVERGED_FNORM_RELATIVE || snes->reason == SNES_CONVERGED_SNORM_RELATIVE)
+  if (snes->reason == SNES_CONVERGED_SNORM_RELATIVE) PetscCall(IsPlausible(snes, &confirmed));
+  if (confirmed && (snes->reason == SNES_CONVERGED_FNORM_RELATIVE || snes->reason == SNES_CONVERGED_SNORM_RELATIVE))
     PetscCall(Confirm(snes, snes->reason, &confirmed));
-  /* Far out, where the terms are huge, a short step and a relatively small residual prove nothing */
-  if (snes->reason == SNES_CONVERGED_SNORM_RELATIVE && !(ipsr->fnorm <= 10 * ipsr->best_fnorm && ipsr->scaled_fnorm <= 1e-4)) confirmed = PETSC_FALSE;
   if (snes->reason > 0 && confirmed && ipsr->fnorm > 0) PetscCall(IPSRStrategyPostponesEnd(snes, &postponed));
   if (!confirmed || postponed) snes->reason = SNES_CONVERGED_ITERATING;
   PetscFunctionReturn(PETSC_SUCCESS);

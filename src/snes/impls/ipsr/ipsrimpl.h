@@ -120,7 +120,8 @@ typedef struct {
   PetscReal          finish_below;   /* the error under which a finish may begin */
   PetscBool          polishing;      /* the end of the solve has been postponed once */
   PetscBool          must_finish;    /* and that has just happened */
-  PetscReal          first_error;    /* of this attempt */
+  PetscReal first_fnorm; /* where the scales were last chosen */
+ PetscReal first_error;    /* of this attempt */
   PetscReal last_norm; /* of the last interior direction */
  PetscReal mark;           /* error at the last progress of the interior steps */
   PetscInt           stalled;        /* interior steps since then */

@@ -6,7 +6,7 @@ const IPSRAttempt IPSRLadder[] = {
     {.name = "own scales", .phase = IPSR_PHASE_INTERIOR, .reach = 1, .own_scales = PETSC_TRUE},
     {.name = "no search", .phase = IPSR_PHASE_INTERIOR, .reach = 10, .unsearched = PETSC_TRUE},
     {.name = "active set", .phase = IPSR_PHASE_NEWTON, .reach = 1, .own_scales = PETSC_TRUE},
-    {.name = "far inside", .phase = IPSR_PHASE_INTERIOR, .reach = 100, .own_scales = PETSC_TRUE, .cautious = PETSC_TRUE},
+    {.name = "far inside", .phase = IPSR_PHASE_INTERIOR, .reach = 1000, .own_scales = PETSC_TRUE, .cautious = PETSC_TRUE},
     {.name = "proximal", .phase = IPSR_PHASE_INTERIOR, .reach = 1, .unsearched = PETSC_TRUE, .proximal = 1},
     {.name = "scattered", .phase = IPSR_PHASE_INTERIOR, .reach = 1, .scattered = PETSC_TRUE},
     {.name = "scattered", .phase = IPSR_PHASE_INTERIOR, .reach = 3, .scattered = PETSC_TRUE, .own_scales = PETSC_TRUE},

@@ -135,6 +135,7 @@ static PetscErrorCode CommonSize(SNES snes, PetscReal *size)
   most                = PetscMax(largest, distance * (PetscReal)N * (PetscReal)N);
   *size = most > 0 && most < Tune("DOWN", 1e-3) ? most : 1;
   if (distance > Tune("UP", 10) * PetscMax(1, largest)) *size = distance;
+ else if (ipsr->strategy.attempt->own_scales && largest > 0) *size = PetscMax(largest, distance);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -88,6 +88,7 @@ static PetscErrorCode StartPhase(SNES snes)
   PetscFunctionBegin;
   strategy->fresh      = PETSC_FALSE;
   ipsr->step.restarted = (PetscBool)(strategy->restarts > 0);
+ strategy->first_fnorm = ipsr->fnorm;
   PetscCall(IPSRLinearize(snes));
   if (!ipsr->step.failure) PetscCall(IPSRScaleUnknowns(snes));
  if (strategy->attempt->scattered) PetscCall(IPSRScatter(snes));
@@ -161,7 +162,10 @@ static PetscErrorCode ConsiderFinish(SNES snes)
   if (ipsr->step.norm > Tune("FCON", 0.5) * strategy->last_norm) settled = PETSC_FALSE;
  strategy->last_norm = ipsr->step.norm;
  if (Tune("FORCE", 0)) settled = snes->iter == Tune("FORCE", 0);
-  if (strategy->must_finish || (settled && IPSRError(ipsr) <= strategy->finish_below && ipsr->step.length >= Tune("FLEN", 0.5)))
+  if (strategy->stalled >= Tune("FST", 3) && IPSRError(ipsr) <= Tune("FSTB", 1) * strategy->finish_below) {
+ if (Tune("FSTP", 0)) {EnterInterior(ipsr); PetscCall(IPSRGuess(snes, IPSR_GUESS_FROM_POINT));}
+ strategy->must_finish = PETSC_TRUE; strategy->last_norm = PETSC_INFINITY;}
+ if (strategy->must_finish || (settled && IPSRError(ipsr) <= strategy->finish_below && ipsr->step.length >= Tune("FLEN", 0.5)))
     PetscCall(EnterActiveSet(snes, IPSR_PHASE_FINISH));
   else EnterInterior(ipsr);
   strategy->must_finish = PETSC_FALSE;
@@ -199,7 +203,7 @@ static PetscErrorCode ReviewInteriorStep(SNES snes)
     strategy->stalled = 0;
   } else strategy->stalled += ipsr->step.length < 1e-3 ? 5 : (ipsr->step.length < 0.03 ? 2 : 1);
   PetscCall(IPSRAnyRank(snes, &ipsr->step.limited));
-  if (ipsr->step.limited && ipsr->step.length < 1) strategy->stalled += Tune("LSTALL", 4);
+  if (ipsr->step.limited && ipsr->step.length < 1) strategy->stalled += Tune("LSTALL", 2);
   if (strategy->stalled >= Tune("STALL", 15) && snes->ops->converged != SNESConvergedSkip)
     PetscCall(IPSRRestart(snes, SNES_DIVERGED_LOCAL_MIN));
   else PetscCall(ConsiderFinish(snes));
@@ -280,11 +284,33 @@ static PetscErrorCode ReviewActiveSetStep(SNES snes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* From a guess where F was huge, its scales can come to hide a residual that is still large and falls slowly */
+static PetscBool HasOutgrownScales(const SNES_IPSR *ipsr)
+{
+  return (PetscBool)(ipsr->options.scaling && ipsr->scaled_fnorm < 1e-8 && ipsr->fnorm > 1 &&
+                     ipsr->fnorm > 0.1 * ipsr->previous_fnorm && ipsr->fnorm < 1e-6 * ipsr->strategy.first_fnorm);
+}
+
+/* Takes the current point for the guess */
+static PetscErrorCode BeginAfresh(SNES snes)
+{
+  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+
+  PetscFunctionBegin;
+  PetscCall(VecCopy(snes->vec_sol, ipsr->origin));
+  ipsr->strategy.fresh = PETSC_TRUE;
+  ipsr->phase          = ipsr->strategy.attempt->phase;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Called after each iteration that has not ended the solve. It may move the point, or set the reason. */
 PetscErrorCode IPSRStrategyReview(SNES snes)
 {
+  const SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+
   PetscFunctionBegin;
-  if (IPSRIsInterior((SNES_IPSR *)snes->data)) PetscCall(ReviewInteriorStep(snes));
+  if (HasOutgrownScales(ipsr)) PetscCall(BeginAfresh(snes));
+  else if (IPSRIsInterior(ipsr)) PetscCall(ReviewInteriorStep(snes));
   else PetscCall(ReviewActiveSetStep(snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
