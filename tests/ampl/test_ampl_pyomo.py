@@ -128,6 +128,19 @@ def test_evaluation_errors(tmp_path):
         assert values(path, answer) == approx({"x": 1, "y": 4})
 
 
+@pytest.mark.requires("mumps")
+@pytest.mark.parametrize("options", [(), ("pc_type=lu",)])
+def test_singular_start_on_two_ranks(tmp_path, options):
+    """The first two rows have equal gradients at 0, and the system is too large for a dense factorization."""
+    n = 200
+    m = pyo.ConcreteModel()
+    m.x, m.rows = pyo.Var(range(n), initialize=0), pyo.ConstraintList()
+    for i in range(n):
+        m.rows.add(m.x[0] + m.x[1] + i * m.x[0] ** 2 == 2 + i if i < 2 else 2 * m.x[i] - m.x[i - 1] == 1)
+    answer = call(write(m, tmp_path), *options, ranks=2)
+    assert answer.code == 0, answer.output
+
+
 def test_undefined_start_is_named():
     m = pyo.ConcreteModel()
     m.x, m.y = pyo.Var(), pyo.Var(initialize=-1)

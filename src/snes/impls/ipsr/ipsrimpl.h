@@ -349,6 +349,7 @@ PETSC_INTERN PetscErrorCode    SNESSolve_IPSR(SNES);
 
 /* pcipsr.c */
 PETSC_INTERN PetscErrorCode PCCreate_IPSR(PC);
+PETSC_INTERN PetscErrorCode IPSRForgetFailure(PC);
 PETSC_INTERN PetscErrorCode PCIPSRSwitchToDirect(PC, PetscBool *);
 PETSC_INTERN PetscErrorCode PCIPSRGetPatience(PC, PetscInt *);
 

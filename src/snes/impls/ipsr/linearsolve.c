@@ -201,7 +201,7 @@ static PetscErrorCode Rescue(SNES snes, PetscBool *retry)
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(snes->ksp, &pc));
-  PetscCall(PCSetFailedReason(pc, PC_NOERROR));
+  PetscCall(IPSRForgetFailure(pc));
   PetscCall(KSPGetReusePreconditioner(snes->ksp, retry));
   if (*retry) PetscCall(KSPSetReusePreconditioner(snes->ksp, PETSC_FALSE));
   else PetscCall(PCIPSRSwitchToDirect(pc, retry));

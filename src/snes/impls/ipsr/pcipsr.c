@@ -173,6 +173,41 @@ static PetscErrorCode FactorDense(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* For any PC. After a failure MUMPS factors nothing more, so the next set-up must begin with a new symbolic phase. */
+PetscErrorCode IPSRForgetFailure(PC pc)
+{
+  PetscBool factorization;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factorization, PCLU, PCCHOLESKY, ""));
+  if (factorization && pc->failedreason) pc->matnonzerostate = -1;
+  PetscCall(PCSetFailedReason(pc, PC_NOERROR));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#if defined(PETSC_HAVE_MUMPS)
+/* MUMPS fails when pivoting outgrows its estimate of the fill, which says nothing about the matrix */
+static PetscErrorCode RetryWithMoreWorkspace(PC pc)
+{
+  PC_IPSR *data = (PC_IPSR *)pc->data;
+  Mat      factor;
+
+  PetscFunctionBegin;
+  for (PetscInt percent = 200; percent < 20000; percent *= 4) {
+    if (!data->direct || data->inner->failedreason != PC_FACTOR_OUTMEMORY) break;
+    PetscCall(PCReset_IPSR(pc));
+    PetscCall(Choose(pc));
+    PetscCall(PCFactorSetUpMatSolverType(data->inner));
+    PetscCall(PCFactorGetMatrix(data->inner, &factor));
+    PetscCall(MatMumpsSetIcntl(factor, 14, percent));
+    PetscCall(PCSetUp(data->inner));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+#else
+  #define RetryWithMoreWorkspace(pc) PETSC_SUCCESS
+#endif
+
 static PetscErrorCode PCSetUp_IPSR(PC pc)
 {
   PC_IPSR *data = (PC_IPSR *)pc->data;
@@ -183,15 +218,16 @@ static PetscErrorCode PCSetUp_IPSR(PC pc)
   if (data->dense) PetscCall(FactorDense(pc));
   else {
     /* A failure shows as infinities when the inner preconditioner is applied */
-    PetscCall(PCSetFailedReason(data->inner, PC_NOERROR));
+    PetscCall(IPSRForgetFailure(data->inner));
     PetscCall(PCSetOperators(data->inner, pc->pmat, pc->pmat));
     PetscCall(PCSetUp(data->inner));
+    PetscCall(RetryWithMoreWorkspace(pc));
     PetscCall(PCSetUpOnBlocks(data->inner));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PCApply_IPSR(PC pc, Vec x, Vec y)
+static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec x, Vec y)
 {
   PC_IPSR     *data = (PC_IPSR *)pc->data;
   PetscBLASInt one  = 1;
@@ -201,7 +237,7 @@ static PetscErrorCode PCApply_IPSR(PC pc, Vec x, Vec y)
 
   PetscFunctionBegin;
   if (data->inner) {
-    PetscCall(PCApply(data->inner, x, y));
+    PetscCall((transpose ? PCApplyTranspose : PCApply)(data->inner, x, y));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(VecScatterBegin(data->to_all, x, data->whole, INSERT_VALUES, SCATTER_FORWARD));
@@ -209,8 +245,8 @@ static PetscErrorCode PCApply_IPSR(PC pc, Vec x, Vec y)
   PetscCall(MatDenseGetArray(data->dense, &factors));
   PetscCall(VecGetArray(data->whole, &whole));
   if (data->N)
-    PetscCallBLAS("LAPACKgetrs",
-                  LAPACKgetrs_("N", &data->N, &one, factors, &data->N, data->pivots, whole, &data->N, &info));
+    PetscCallBLAS("LAPACKgetrs", LAPACKgetrs_(transpose ? "T" : "N", &data->N, &one, factors, &data->N, data->pivots,
+                                              whole, &data->N, &info));
   PetscCall(VecGetOwnershipRange(y, &first, &last));
   PetscCall(VecGetArrayWrite(y, &own));
   for (PetscInt i = first; i < last; i++) own[i - first] = whole[i];
@@ -218,6 +254,16 @@ static PetscErrorCode PCApply_IPSR(PC pc, Vec x, Vec y)
   PetscCall(VecRestoreArray(data->whole, &whole));
   PetscCall(MatDenseRestoreArray(data->dense, &factors));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCApply_IPSR(PC pc, Vec x, Vec y)
+{
+  return Apply(pc, PETSC_FALSE, x, y);
+}
+
+static PetscErrorCode PCApplyTranspose_IPSR(PC pc, Vec x, Vec y)
+{
+  return Apply(pc, PETSC_TRUE, x, y);
 }
 
 static PetscErrorCode PCView_IPSR(PC pc, PetscViewer viewer)
@@ -288,11 +334,12 @@ PetscErrorCode PCCreate_IPSR(PC pc)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&data));
-  pc->data         = data;
-  pc->ops->setup   = PCSetUp_IPSR;
-  pc->ops->apply   = PCApply_IPSR;
-  pc->ops->view    = PCView_IPSR;
-  pc->ops->reset   = PCReset_IPSR;
-  pc->ops->destroy = PCDestroy_IPSR;
+  pc->data                = data;
+  pc->ops->setup          = PCSetUp_IPSR;
+  pc->ops->apply          = PCApply_IPSR;
+  pc->ops->applytranspose = PCApplyTranspose_IPSR;
+  pc->ops->view           = PCView_IPSR;
+  pc->ops->reset          = PCReset_IPSR;
+  pc->ops->destroy        = PCDestroy_IPSR;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
