@@ -2,6 +2,8 @@
    leave undetermined */
 #include "diagnostics.h"
 
+#define SHOWN_OF_MANY 2 /* lists, if there are too many dependencies to tell apart */
+
 /* Here extra[0] is an equilibrated singular vector whose largest entry is 1, and extra[1] is it in the user's units */
 static PetscReal Share(const IPSRDiagnosis *d, PetscInt i)
 {
@@ -82,7 +84,8 @@ static PetscErrorCode ListVectors(IPSRDiagnosis *d, const IPSRFinding *finding, 
     PetscCall(ScaleToOne(basis[k]));
     PetscCall(IPSRFill(d, Significant, (Vec[]){basis[k], scales, NULL}, unscaled));
     PetscCall(ScaleToOne(unscaled));
-    PetscCall(IPSRList(d, finding, (Vec[]){basis[k], unscaled, NULL}, NULL));
+    if (n < IPSR_MAX_NULLITY || k < SHOWN_OF_MANY)
+      PetscCall(IPSRList(d, finding, (Vec[]){basis[k], unscaled, NULL}, NULL));
     PetscCall(VecDestroy(&basis[k]));
   }
   PetscCall(VecDestroy(&unscaled));
@@ -108,8 +111,12 @@ PetscErrorCode IPSRReportDependence(IPSRDiagnosis *d)
       (double)spectrum->smallest, (double)spectrum->largest, IPSRCondition(spectrum)));
   if (!spectrum->nullity) PetscFunctionReturn(PETSC_SUCCESS);
   if (spectrum->nullity == IPSR_MAX_NULLITY)
-    PetscCall(PetscViewerASCIIPrintf(d->viewer, "It has %d dependencies or more, so a list below may mix several.\n",
-                                     IPSR_MAX_NULLITY));
+    PetscCall(PetscViewerASCIIPrintf(d->viewer,
+                                     "It has %d dependencies or more. Here are %d, which may each mix several.\n",
+                                     IPSR_MAX_NULLITY, SHOWN_OF_MANY));
+  if (d->snes->reason < 0 && d->ipsr->n2 > 0)
+    PetscCall(PetscViewerASCIIPrintf(
+        d->viewer, "That is with the bounds and terms that hold here; in another regime it may be sound.\n"));
   PetscCall(ListVectors(d, &rows, spectrum->left, d->newton.rows));
   PetscCall(ListVectors(d, &unknowns, spectrum->right, d->newton.columns));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -12,13 +12,19 @@
 #define IPSR_SINGULAR        PetscMax(1e-11, 100 * PETSC_MACHINE_EPSILON)
 #define IPSR_NEARLY_SINGULAR PetscMax(1e-7, 1000 * PETSC_MACHINE_EPSILON)
 
+typedef enum {
+  IPSR_FACTORED_PLAIN,    /* the matrix itself */
+  IPSR_FACTORED_SWAPPED,  /* the augmented matrix with its block columns exchanged */
+  IPSR_FACTORED_AUGMENTED /* the augmented matrix */
+} IPSRFactored;
+
 /* A square matrix in equilibrated form, with a factorization that exists even if it is singular: see inverse.c */
 typedef struct {
-  Mat       A;             /* diag(rows) original diag(columns) */
-  Vec       rows, columns; /* the scaling */
-  PC        pc;            /* of the augmented matrix; NULL if it could not be factored */
-  PetscBool swapped;       /* its block columns are exchanged */
-  Vec       work;          /* like its vectors, which interlace a part for the rows with one for the columns */
+  Mat          A;             /* diag(rows) original diag(columns) */
+  Vec          rows, columns; /* the scaling */
+  PC           pc;            /* NULL if nothing could be factored */
+  IPSRFactored factored;
+  Vec          work; /* a vector of the augmented matrix: it interlaces a part for the rows with one for the columns */
 } IPSRInverse;
 
 typedef struct {
@@ -89,7 +95,7 @@ PETSC_INTERN PetscErrorCode IPSRReportDegenerateTerms(IPSRDiagnosis *);
 PETSC_INTERN PetscErrorCode IPSRReportJumps(IPSRDiagnosis *);
 PETSC_INTERN PetscErrorCode IPSRReportBlockingTerms(IPSRDiagnosis *, PetscInt *);
 
-/* inverse.c */
+/* equilibrate.c, inverse.c */
 PETSC_INTERN PetscErrorCode IPSRMagnitudes(Mat, Mat *, PetscBool *);
 PETSC_INTERN PetscErrorCode IPSREquilibrate(Mat, Vec, Vec);
 PETSC_INTERN PetscErrorCode IPSRInverseCreate(Mat, IPSRInverse *);

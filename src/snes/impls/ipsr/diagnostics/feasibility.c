@@ -242,8 +242,7 @@ static PetscErrorCode Judge(Search *search, PetscBool conflict)
 
   PetscFunctionBegin;
   if (!conflict) PetscCall(Probe(search, &now, &least));
-  if (d->wrong_rows) verdict = "Correct the Jacobian first: the rest of this report relies on it";
-  else if (conflict && early) verdict = "The problem may be infeasible, but the solve was stopped too early to tell";
+  if (conflict && early) verdict = "The problem may be infeasible, but the solve was stopped too early to tell";
   else if (conflict)
     verdict = "The problem looks infeasible: it has no solution near this point, and none at all if it is linear";
   else if (now < VIOLATED) verdict = "The point solves the problem to rounding: the tolerances are too tight";
@@ -253,6 +252,9 @@ static PetscErrorCode Judge(Search *search, PetscBool conflict)
   else if (early) verdict = "No conflict was found, and the solve was stopped too early to tell more";
   else verdict = "The problem looks infeasible near this point: the residual has a local minimum there";
   PetscCall(PetscViewerASCIIPrintf(d->viewer, "%s.\n", verdict));
+  if (d->wrong_rows)
+    PetscCall(PetscViewerASCIIPrintf(
+        d->viewer, "Correct the Jacobian first, unless it is meant to be inexact: this report relies on it.\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -270,7 +272,7 @@ PetscErrorCode IPSRReportFeasibility(IPSRDiagnosis *d)
     PetscCall(MinimizeViolation(&search));
     PetscCall(IsProof(&search, &conflict));
   }
-  if (conflict && !d->wrong_rows) PetscCall(ListConflict(&search));
+  if (conflict) PetscCall(ListConflict(&search));
   PetscCall(Judge(&search, conflict));
   PetscCall(VecDestroyVecs(5, &work));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -3,99 +3,21 @@
        K = [ delta I      A     ]       has the eigenvalues +-sqrt(sigma^2 + delta^2) for each singular value sigma of A,
            [   A'     -delta I  ]
 
-   so it can always be factored. The upper part of an eigenvector is a left singular vector, the lower a right one. */
+   so it can always be factored. The upper part of an eigenvector is a left singular vector, the lower a right one.
+   With delta = 0 the factors of A alone will do, for an eighth of the work, if rounding keeps them from breaking down. */
 #include "diagnostics.h"
 
-#define MAX_SIZE 2000000 /* unknowns: a diagnosis must not be what exhausts the memory */
-
-static PetscErrorCode TakeMagnitudes(Mat block, PetscBool *undefined)
-{
-  PetscScalar *values;
-  MatInfo      info;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetInfo(block, MAT_LOCAL, &info));
-  PetscCall(MatSeqAIJGetArray(block, &values));
-  for (PetscInt k = 0; k < (PetscInt)info.nz_used; k++) {
-    values[k] = PetscAbsReal(values[k]);
-    if (!IPSRIsFinite(values[k])) *undefined = PETSC_TRUE;
-  }
-  PetscCall(MatSeqAIJRestoreArray(block, &values));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* |A| for an AIJ matrix, and whether all of it is finite */
-PetscErrorCode IPSRMagnitudes(Mat A, Mat *magnitudes, PetscBool *finite)
-{
-  PetscBool parallel, undefined = PETSC_FALSE;
-  Mat       blocks[2] = {NULL, NULL};
-  int       any;
-
-  PetscFunctionBegin;
-  PetscCall(MatDuplicate(A, MAT_COPY_VALUES, magnitudes));
-  PetscCall(PetscObjectBaseTypeCompare((PetscObject)A, MATMPIAIJ, &parallel));
-  if (parallel) PetscCall(MatMPIAIJGetSeqAIJ(*magnitudes, &blocks[0], &blocks[1], NULL));
-  else blocks[0] = *magnitudes;
-  for (PetscInt k = 0; k < 2 && blocks[k]; k++) PetscCall(TakeMagnitudes(blocks[k], &undefined));
-  any = undefined;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &any, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)A)));
-  *finite = (PetscBool)!any;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Sets scales to 1 / sums, leaving empty lines alone, and finds the greatest factor by which one has changed */
-static PetscErrorCode Rescale(Vec sums, Vec scales, PetscReal *change)
-{
-  const PetscScalar *sum;
-  PetscScalar       *scale;
-  PetscInt           n;
-
-  PetscFunctionBegin;
-  *change = 1;
-  PetscCall(VecGetLocalSize(sums, &n));
-  PetscCall(VecGetArrayRead(sums, &sum));
-  PetscCall(VecGetArray(scales, &scale));
-  for (PetscInt i = 0; i < n; i++) {
-    if (!(sum[i] > 1 / PetscSqrtReal(PETSC_MAX_REAL) && sum[i] < PetscSqrtReal(PETSC_MAX_REAL))) continue;
-    *change  = PetscMax(*change, PetscMax(sum[i] * scale[i], 1 / (sum[i] * scale[i])));
-    scale[i] = 1 / sum[i];
-  }
-  PetscCall(VecRestoreArray(scales, &scale));
-  PetscCall(VecRestoreArrayRead(sums, &sum));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, change, 1, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)sums)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Sinkhorn and Knopp's scaling of every row and column to a sum near 1. Unlike scaling by the largest entries, its
-   limit does not depend on the units that the user chose. */
-PetscErrorCode IPSREquilibrate(Mat magnitudes, Vec rows, Vec columns)
-{
-  PetscReal change = PETSC_MAX_REAL, drift = 1;
-  Vec       sums;
-
-  PetscFunctionBegin;
-  PetscCall(VecDuplicate(rows, &sums));
-  PetscCall(VecSet(rows, 1));
-  PetscCall(VecSet(columns, 1));
-  for (PetscInt sweep = 0; sweep < 200 && change > 1.01 && drift < 1e24; sweep++) {
-    PetscCall(MatMult(magnitudes, columns, sums));
-    PetscCall(Rescale(sums, rows, &change));
-    PetscCall(MatMultTranspose(magnitudes, rows, sums));
-    PetscCall(Rescale(sums, columns, &change));
-    if (sweep) drift *= change; /* there is no limit if the pattern alone makes the matrix singular */
-  }
-  PetscCall(VecDestroy(&sums));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+#define MAX_SIZE 2000000                       /* unknowns: a diagnosis must not be what exhausts the memory */
+#define TRIFLE   (100 * PETSC_MACHINE_EPSILON) /* added to the diagonal of A, against exact zeros as pivots */
+#define MAX_GAIN (1e3 / PETSC_MACHINE_EPSILON) /* of a solve: beyond it, one null vector would drown the others */
 
 typedef struct {
   PetscInt     nrows, *start, *columns;
   PetscScalar *values;
 } Rows;
 
-/* Appends a row of A or A' in the columns of one parity, and the entry of delta I in the other. The diagonal of A gets
-   a trifle, against exact zeros as pivots. */
-static PetscErrorCode AppendRow(Mat A, PetscInt row, PetscInt parity, PetscReal trifle, PetscReal delta, Rows *K)
+/* Appends a row of A or A' in the columns of one parity, and the entry of delta I in the other */
+static PetscErrorCode AppendRow(Mat A, PetscInt row, PetscInt parity, PetscReal delta, Rows *K)
 {
   const PetscInt     first = K->start[K->nrows];
   const PetscInt    *columns;
@@ -104,7 +26,7 @@ static PetscErrorCode AppendRow(Mat A, PetscInt row, PetscInt parity, PetscReal 
 
   PetscFunctionBegin;
   K->columns[first]     = 2 * row + parity;
-  K->values[first]      = trifle;
+  K->values[first]      = TRIFLE;
   K->columns[first + 1] = 2 * row + 1 - parity;
   K->values[first + 1]  = delta;
   PetscCall(MatGetRow(A, row, &count, &columns, &values));
@@ -123,11 +45,10 @@ static PetscErrorCode AppendRow(Mat A, PetscInt row, PetscInt parity, PetscReal 
 
 static PetscErrorCode Augment(const IPSRInverse *inverse, PetscReal delta, Mat *K)
 {
-  const PetscReal trifle = 100 * PETSC_MACHINE_EPSILON;
-  Mat             transpose;
-  MatInfo         info[2];
-  PetscInt        first, last, room;
-  Rows            rows = {0};
+  Mat      transpose;
+  MatInfo  info[2];
+  PetscInt first, last, room;
+  Rows     rows = {0};
 
   PetscFunctionBegin;
   PetscCall(MatTranspose(inverse->A, MAT_INITIAL_MATRIX, &transpose));
@@ -137,8 +58,8 @@ static PetscErrorCode Augment(const IPSRInverse *inverse, PetscReal delta, Mat *
   room = (PetscInt)(info[0].nz_used + info[1].nz_used) + 4 * (last - first);
   PetscCall(PetscCalloc3(2 * (last - first) + 1, &rows.start, room + 1, &rows.columns, room + 1, &rows.values));
   for (PetscInt row = first; row < last; row++) {
-    PetscCall(AppendRow(inverse->A, row, inverse->swapped ? 0 : 1, trifle, delta, &rows));
-    PetscCall(AppendRow(transpose, row, inverse->swapped ? 1 : 0, trifle, -delta, &rows));
+    PetscCall(AppendRow(inverse->A, row, inverse->factored == IPSR_FACTORED_SWAPPED ? 0 : 1, delta, &rows));
+    PetscCall(AppendRow(transpose, row, inverse->factored == IPSR_FACTORED_SWAPPED ? 1 : 0, -delta, &rows));
   }
   PetscCall(MatDestroy(&transpose));
   PetscCall(MatCreate(PetscObjectComm((PetscObject)inverse->A), K));
@@ -154,7 +75,7 @@ static PetscErrorCode Augment(const IPSRInverse *inverse, PetscReal delta, Mat *
 static PetscErrorCode IsAccurate(PC pc, Mat K, PetscReal delta, PetscBool *accurate)
 {
   Vec       b, z, r;
-  PetscReal error, size;
+  PetscReal error, size, given;
 
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(K, &z, &b));
@@ -164,14 +85,15 @@ static PetscErrorCode IsAccurate(PC pc, Mat K, PetscReal delta, PetscBool *accur
   PetscCall(MatResidual(K, b, z, r));
   PetscCall(VecNorm(r, NORM_2, &error));
   PetscCall(VecNorm(z, NORM_2, &size));
-  *accurate = (PetscBool)(IPSRIsFinite(size) && error <= PetscMax(delta, IPSR_SINGULAR) * size);
+  PetscCall(VecNorm(b, NORM_2, &given));
+  *accurate = (PetscBool)(size <= MAX_GAIN * given && error <= PetscMax(delta, IPSR_SINGULAR) * size);
   PetscCall(VecDestroy(&b));
   PetscCall(VecDestroy(&z));
   PetscCall(VecDestroy(&r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Factor(IPSRInverse *inverse, PetscBool swapped, PetscReal delta)
+static PetscErrorCode Factor(IPSRInverse *inverse, IPSRFactored factored, PetscReal delta)
 {
   PCFailedReason failure;
   PetscBool      accurate = PETSC_FALSE;
@@ -179,8 +101,13 @@ static PetscErrorCode Factor(IPSRInverse *inverse, PetscBool swapped, PetscReal 
   int            failed;
 
   PetscFunctionBegin;
-  inverse->swapped = swapped;
-  PetscCall(Augment(inverse, delta, &K));
+  inverse->factored = factored;
+  if (factored == IPSR_FACTORED_PLAIN) {
+    PetscCall(MatDuplicate(inverse->A, MAT_COPY_VALUES, &K));
+    PetscCall(MatSetOption(K, MAT_NEW_NONZERO_LOCATION_ERR, PETSC_FALSE));
+    PetscCall(MatSetOption(K, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
+    PetscCall(MatShift(K, TRIFLE));
+  } else PetscCall(Augment(inverse, delta, &K));
   PetscCall(PCCreate(PetscObjectComm((PetscObject)K), &inverse->pc));
   PetscCall(PCSetOptionsPrefix(inverse->pc, "ipsr_diagnosis_")); /* out of reach of the options for the user's solver */
   PetscCall(PCSetType(inverse->pc, PCIPSR));
@@ -216,8 +143,10 @@ PetscErrorCode IPSRInverseCreate(Mat matrix, IPSRInverse *inverse)
   PetscCall(MatDestroy(&magnitudes));
   if (!finite) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatDiagonalScale(inverse->A, inverse->rows, inverse->columns));
-  PetscCall(Factor(inverse, PETSC_TRUE, 1000 * PETSC_MACHINE_EPSILON));
-  if (!inverse->pc) PetscCall(Factor(inverse, PETSC_FALSE, 10 * PETSC_SQRT_MACHINE_EPSILON));
+  /* SuperLU_DIST, which stands in for MUMPS, cannot solve with the transpose */
+  if (PetscDefined(HAVE_MUMPS) || !PetscDefined(HAVE_SUPERLU_DIST)) PetscCall(Factor(inverse, IPSR_FACTORED_PLAIN, 0));
+  if (!inverse->pc) PetscCall(Factor(inverse, IPSR_FACTORED_SWAPPED, 1000 * PETSC_MACHINE_EPSILON));
+  if (!inverse->pc) PetscCall(Factor(inverse, IPSR_FACTORED_AUGMENTED, 10 * PETSC_SQRT_MACHINE_EPSILON));
   PetscCall(VecCreate(PetscObjectComm((PetscObject)matrix), &inverse->work));
   PetscCall(VecSetSizes(inverse->work, 2 * n, 2 * N));
   PetscCall(VecSetBlockSize(inverse->work, 2));
@@ -236,6 +165,21 @@ PetscErrorCode IPSRInverseDestroy(IPSRInverse *inverse)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ApplyPlain(const IPSRInverse *inverse, Vec b, Vec z)
+{
+  Vec *parts;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicateVecs(inverse->rows, 2, &parts));
+  for (PetscInt side = 0; side < 2; side++) {
+    PetscCall(VecStrideGather(b, side, parts[0], INSERT_VALUES));
+    PetscCall((side ? PCApplyTranspose : PCApply)(inverse->pc, parts[0], parts[1]));
+    PetscCall(VecStrideScatter(parts[1], 1 - side, z, INSERT_VALUES));
+  }
+  PetscCall(VecDestroyVecs(2, &parts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Solves K z = b */
 PetscErrorCode IPSRInverseApply(const IPSRInverse *inverse, Vec b, Vec z)
 {
@@ -243,10 +187,12 @@ PetscErrorCode IPSRInverseApply(const IPSRInverse *inverse, Vec b, Vec z)
   PetscInt     n;
 
   PetscFunctionBegin;
-  PetscCall(PCApply(inverse->pc, b, z));
+  if (inverse->factored == IPSR_FACTORED_PLAIN) PetscCall(ApplyPlain(inverse, b, z));
+  else PetscCall(PCApply(inverse->pc, b, z));
+  if (inverse->factored != IPSR_FACTORED_SWAPPED) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetLocalSize(z, &n));
   PetscCall(VecGetArray(z, &a));
-  for (PetscInt i = 0; inverse->swapped && i < n; i += 2) {
+  for (PetscInt i = 0; i < n; i += 2) {
     const PetscScalar first = a[i];
 
     a[i]     = a[i + 1];

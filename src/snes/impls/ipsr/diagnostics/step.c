@@ -14,11 +14,12 @@ static PetscReal RightHandSide(const IPSRDiagnosis *d, PetscInt i)
 }
 
 /* If the matrix is singular, the shortest step that leaves the least residual */
-static PetscErrorCode ComputeStep(IPSRDiagnosis *d)
+static PetscErrorCode ComputeStep(IPSRDiagnosis *d, PetscBool *unique)
 {
   const IPSRInverse *newton  = &d->newton;
   const PetscInt     nullity = IPSRIsSingular(&d->spectrum) ? d->spectrum.nullity : 0;
   Vec                coupling, padded;
+  PetscReal          given, length;
 
   PetscFunctionBegin;
   PetscCall(VecDuplicate(d->field[IPSR_X], &d->step));
@@ -28,12 +29,15 @@ static PetscErrorCode ComputeStep(IPSRDiagnosis *d)
   PetscCall(MatMult(d->J, d->step, coupling));
   PetscCall(IPSRFill(d, RightHandSide, (Vec[]){coupling, NULL}, d->step));
   PetscCall(VecPointwiseMult(d->step, d->step, newton->rows));
+  PetscCall(VecNorm(d->step, NORM_2, &given));
   PetscCall(IPSROrthogonalize(d->step, nullity, d->spectrum.left));
   PetscCall(VecZeroEntries(padded));
   PetscCall(VecStrideScatter(d->step, 0, padded, INSERT_VALUES));
   PetscCall(IPSRInverseApply(newton, padded, newton->work));
   PetscCall(VecStrideGather(newton->work, 1, d->step, INSERT_VALUES));
   PetscCall(IPSROrthogonalize(d->step, nullity, d->spectrum.right));
+  PetscCall(VecNorm(d->step, NORM_2, &length));
+  *unique = (PetscBool)(!nullity && IPSR_SINGULAR * length <= given); /* without SLEPc, only its length tells */
   PetscCall(VecPointwiseMult(d->step, d->step, newton->columns));
   PetscCall(VecDestroy(&padded));
   PetscCall(VecDestroy(&coupling));
@@ -105,11 +109,12 @@ PetscErrorCode IPSRReportStep(IPSRDiagnosis *d)
 {
   static const IPSRFinding blocking = {"Pairs that block the Newton step", 5, Blocking, DescribeBlock};
   PetscInt                 pairs = 0, terms = 0;
+  PetscBool                unique = PETSC_FALSE;
   Vec                      change;
 
   PetscFunctionBegin;
-  if (d->newton.pc) {
-    PetscCall(ComputeStep(d));
+  if (d->newton.pc) PetscCall(ComputeStep(d, &unique));
+  if (unique) {
     PetscCall(VecDuplicate(d->step, &change));
     PetscCall(MatMult(d->J, d->step, change));
     PetscCall(IPSRList(d, &blocking, (Vec[]){d->step, change, NULL}, &pairs));
