@@ -38,7 +38,7 @@ def test_quantities_summary_and_warning(tmp_path):
 def test_numbers_keep_ten_digits(tmp_path):
     heads = [
         sign * digits * 10.0**power
-        for power in range(-7, 12)
+        for power in [*range(-32, -28), *range(-12, 12)]
         for sign, digits in [(1, math.pi), (-1, 1), (1, 9.99999999996)]
     ]
     network = NETWORK + "[RESERVOIRS]\n" + "".join(f"R{n} {head!r}\n" for n, head in enumerate(heads))

@@ -3,39 +3,87 @@
 
 #define DIGITS      10  /* significant, in a value */
 #define PREFIX_SIZE 600 /* holds a time, a kind and the longest ID with every character doubled */
-#define BUFFER_SIZE 65536
+#define BLOCK       32  /* a copy of this many bytes is two instructions, whereas one of the exact length is a call */
+#define BUFFER_SIZE 131072
 
 typedef struct {
   FILE  *stream;
-  char   buffer[BUFFER_SIZE], *next;
-  char   prefix[PREFIX_SIZE]; /* time,kind,id, */
+  char  *next;
   size_t id_start, prefix_length;
+  char   prefix[PREFIX_SIZE]; /* time,kind,id */
+  char   buffer[BUFFER_SIZE];
 } Writer;
 
-/* Writes what "%.10g" would, but for rare ties in the last digit, and returns its end */
+#define PutLiteral(s, text) ((char *)memcpy(s, text, sizeof(text)) + sizeof(text) - 1)
+
+/* The first ten digits of a number from 1e-30 to 1e9, and the power of ten of the first */
+static uint64_t Decompose(double size, int *exponent)
+{
+  static const double powers[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  1e8,  1e9,  1e10, 1e11, 1e12, 1e13,
+                                  1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22, 1e23, 1e24, 1e25, 1e26, 1e27,
+                                  1e28, 1e29, 1e30, 1e31, 1e32, 1e33, 1e34, 1e35, 1e36, 1e37, 1e38, 1e39, 1e40};
+  uint64_t            bits;
+
+  memcpy(&bits, &size, sizeof(bits));
+  /* The binary exponent times log10(2), rounded down, is right or one short */
+  *exponent = (((int)(bits >> 52) - 1023) * 78913) >> 18;
+  *exponent += size * powers[DIGITS - 1 - *exponent] + 0.5 >= powers[DIGITS];
+  return (uint64_t)(int64_t)(size * powers[DIGITS - 1 - *exponent] + 0.5);
+}
+
+static void PutPair(char *s, uint32_t pair)
+{
+#define TENS(t) #t "0" #t "1" #t "2" #t "3" #t "4" #t "5" #t "6" #t "7" #t "8" #t "9"
+  static const char pairs[] = TENS(0) TENS(1) TENS(2) TENS(3) TENS(4) TENS(5) TENS(6) TENS(7) TENS(8) TENS(9);
+
+  memcpy(s, pairs + 2 * (size_t)pair, 2);
+}
+
+static void PutDigits(char *s, uint64_t digits)
+{
+  const uint32_t high = (uint32_t)(digits / 10000), low = (uint32_t)(digits % 10000);
+
+  PutPair(s, high / 10000);
+  PutPair(s + 2, high / 100 % 100);
+  PutPair(s + 4, high % 100);
+  PutPair(s + 6, low / 100);
+  PutPair(s + 8, low % 100);
+}
+
+/* Writes what "%.10g" would, but for rare ties in the last digit, and returns its end. It scribbles beyond that. */
 static char *PutNumber(char *s, double value)
 {
-  static const double powers[] = {1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13};
-  const double        size     = fabs(value);
-  int                 decimals = 0, n = 0;
-  char                reversed[24];
-  uint64_t            digits;
+  const double size = fabs(value);
+  int          exponent, nwhole;
+  uint64_t     digits;
 
-  if (size == 0) return stpcpy(s, "0");
-  if (!(size >= 1e-4 && size < 1e9)) return s + snprintf(s, 32, "%.*g", DIGITS, value);
-  while (size * powers[decimals] < powers[DIGITS - 1] && decimals < DIGITS + 3) decimals++;
-  for (digits = (uint64_t)llrint(size * powers[decimals]); decimals && digits % 10 == 0; decimals--) digits /= 10;
-  for (; digits || n <= decimals; digits /= 10) reversed[n++] = (char)('0' + digits % 10);
-  if (value < 0) *s++ = '-';
-  while (n) {
-    if (n == decimals) *s++ = '.';
-    *s++ = reversed[--n];
+  if (size == 0) return PutLiteral(s, "0");
+  if (!(size >= 1e-30 && size < 1e9)) return s + snprintf(s, BLOCK, "%.*g", DIGITS, value);
+  digits = Decompose(size, &exponent);
+  *s     = '-';
+  s += value < 0;
+  if (exponent < 0 && exponent >= -4) {
+    s = PutLiteral(s, "0.000") - (4 + exponent);
+    PutDigits(s, digits);
+    s += DIGITS;
+  } else {
+    nwhole = PetscMax(exponent, 0) + 1;
+    PutDigits(s + 1, digits);
+    for (int i = 0; i < nwhole; i++) { /* the point moves through the digits */
+      s[i]     = s[i + 1];
+      s[i + 1] = '.';
+    }
+    s += DIGITS + 1;
   }
-  return s;
+  while (s[-1] == '0') s--;
+  s -= s[-1] == '.';
+  if (exponent >= -4) return s;
+  PutPair(PutLiteral(s, "e-"), (uint32_t)-exponent);
+  return s + 4;
 }
 
 /* An apostrophe keeps a spreadsheet from taking the ID for a formula */
-static char *PutId(char *s, const char id[])
+static char *PutUnusualId(char *s, const char id[])
 {
   const char      first   = id[strspn(id, " ")];
   const PetscBool formula = (PetscBool)(first && strchr("=+-@\t", first));
@@ -51,6 +99,14 @@ static char *PutId(char *s, const char id[])
   return s;
 }
 
+static char *PutId(char *s, const char id[])
+{
+  size_t n = 0;
+
+  for (; (unsigned char)id[n] > ',' && id[n] != ';'; n++) s[n] = id[n];
+  return id[n] || *id == '-' || *id == '=' || *id == '@' ? PutUnusualId(s, id) : s + n;
+}
+
 static void Flush(Writer *writer)
 {
   (void)fwrite(writer->buffer, 1, (size_t)(writer->next - writer->buffer), writer->stream);
@@ -62,17 +118,21 @@ static void SetKind(Writer *writer, Seconds time, const char kind[])
   writer->id_start = (size_t)snprintf(writer->prefix, sizeof(writer->prefix), "%lld,%s,", (long long)time, kind);
 }
 
+/* Also makes room for all the rows of the node or link */
 static void SetId(Writer *writer, const char id[])
 {
   writer->prefix_length = (size_t)(PutId(writer->prefix + writer->id_start, id) - writer->prefix);
+  if (writer->next - writer->buffer > BUFFER_SIZE - 8 * PREFIX_SIZE) Flush(writer);
 }
 
-/* Starts a row, up to where its value goes */
-static char *BeginRow(Writer *writer, const char quantity[])
+static char *PutPrefix(const Writer *writer)
 {
-  if (writer->next - writer->buffer > BUFFER_SIZE - 2 * PREFIX_SIZE) Flush(writer);
-  memcpy(writer->next, writer->prefix, writer->prefix_length);
-  return stpcpy(writer->next + writer->prefix_length, quantity);
+  char *const  s      = writer->next;
+  const size_t length = writer->prefix_length;
+
+  if (length <= BLOCK) memcpy(s, writer->prefix, BLOCK);
+  else memcpy(s, writer->prefix, length);
+  return s + length;
 }
 
 static void EndRow(Writer *writer, char *end)
@@ -81,10 +141,8 @@ static void EndRow(Writer *writer, char *end)
   writer->next = end + 1;
 }
 
-static void Row(Writer *writer, const char quantity[], PetscReal value)
-{
-  EndRow(writer, PutNumber(BeginRow(writer, quantity), (double)value));
-}
+#define BeginRow(writer, quantity)   PutLiteral(PutPrefix(writer), "," quantity ",")
+#define Row(writer, quantity, value) EndRow(writer, PutNumber(BeginRow(writer, quantity), (double)(value)))
 
 void CsvWriteHeader(FILE *stream)
 {
@@ -102,17 +160,17 @@ void CsvWrite(FILE *stream, const Snapshot *snapshot)
   SetKind(&writer, snapshot->time, "node");
   for (PetscInt i = 0; i < network->nnodes; i++) {
     SetId(&writer, network->nodes[i].id);
-    Row(&writer, ",head,", solution->head[i] * network->units.length);
-    Row(&writer, ",pressure,", NodePressure(network, solution, i));
-    Row(&writer, ",demand,", solution->outflow[i] * network->units.flow);
+    Row(&writer, "head", solution->head[i] * network->units.length);
+    Row(&writer, "pressure", NodePressure(network, solution, i));
+    Row(&writer, "demand", solution->outflow[i] * network->units.flow);
   }
   SetKind(&writer, snapshot->time, "link");
   for (PetscInt k = 0; k < network->nlinks; k++) {
     SetId(&writer, network->links[k].id);
-    Row(&writer, ",flow,", solution->flow[k] * network->units.flow);
-    Row(&writer, ",velocity,", LinkVelocity(network, solution, k));
-    Row(&writer, ",headloss,", LinkHeadloss(network, solution, k));
-    EndRow(&writer, stpcpy(BeginRow(&writer, ",status,"), LinkStatusNames[solution->status[k]]));
+    Row(&writer, "flow", solution->flow[k] * network->units.flow);
+    Row(&writer, "velocity", LinkVelocity(network, solution, k));
+    Row(&writer, "headloss", LinkHeadloss(network, solution, k));
+    EndRow(&writer, stpcpy(BeginRow(&writer, "status"), LinkStatusNames[solution->status[k]]));
   }
   Flush(&writer);
 }
