@@ -23,6 +23,7 @@ static const Case errors[] = {
     {"Q A B 1\xC2\xA0"
      "000 10 100",
      10, "no-break space"},
+    {"[STATUS]\nP\xC2\xA0OPEN", 11, "no-break space"},
     {"Q A B 100 0 100", 10, "diameter must be greater than zero"},
     {"Q A B -5 10 100", 10, "length must be greater than zero"},
     {"Q A B 100 10", 10, "roughness is missing"},

@@ -1,6 +1,15 @@
 /* Splits a line into fields, and turns fields into keywords, numbers and times */
 #include "readimpl.h"
 
+/* It looks like a blank, so whatever else seems wrong with the line, this is the likely cause */
+static PetscBool HasNoBreakSpace(const Reader *reader)
+{
+  for (int i = 0; i < reader->nfields && reader->line == reader->fields_line; i++) {
+    if (strstr(reader->fields[i], "\xC2\xA0")) return PETSC_TRUE;
+  }
+  return PETSC_FALSE;
+}
+
 static void Say(const Reader *reader, const char severity[], const char format[], va_list arguments)
 {
   char message[1024], line[32] = "";
@@ -11,7 +20,7 @@ static void Say(const Reader *reader, const char severity[], const char format[]
   }
   if (reader->line) (void)snprintf(line, sizeof(line), ":%ld", reader->line);
   (void)fprintf(reader->request->messages, "%s%s: %s: %s%s\n", reader->request->path, line, severity, message,
-                strstr(message, "\xC2\xA0") ? " (it holds a no-break space, which does not separate fields)" : "");
+                HasNoBreakSpace(reader) ? " (the line holds a no-break space, which does not separate fields)" : "");
 }
 
 void ReaderFail(Reader *reader, const char format[], ...)
@@ -46,7 +55,8 @@ void ReaderSplit(Reader *reader, char line[])
 {
   char *s = line;
 
-  reader->nfields = 0;
+  reader->nfields     = 0;
+  reader->fields_line = reader->line;
   for (;;) {
     while (IsBlank(*s)) s++;
     if (!*s || *s == ';') return;

@@ -26,10 +26,10 @@ static const char *const pressure_names[]   = {"psi", "kPa", "bar", "m", "ft"};
 static const PetscReal   pressure_factors[] = {PSI_PER_FOOT, 6.895 * PSI_PER_FOOT, 0.068948 * PSI_PER_FOOT,
                                                METERS_PER_FOOT, 1};
 
-/* Options that steer EPANET's own iteration, its water quality or its map */
+/* Options that steer EPANET's own iteration, its water quality, its map or its report */
 static const char *const idle_options[] = {"TRIALs", "ACCUracy", "UNBAlanced", "CHECKFREQ",   "MAXCHECK",  "DAMPLIMIT",
                                            "HTOL",   "QTOL",     "RQTOL",      "FLOWCHANGE",  "HEADERROR", "SEGMents",
-                                           "MAP",    "VERIfy",   "TOLERance",  "DIFFusivity", NULL};
+                                           "MAP",    "VERIfy",   "TOLERance",  "DIFFusivity", "PRECision", NULL};
 
 void ReaderSetDefaults(Reader *reader)
 {

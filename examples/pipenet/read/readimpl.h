@@ -88,8 +88,9 @@ typedef struct {
   PetscBool          failed;
   unsigned           noted; /* a bit for each NoteKind */
 
-  long   line;
-  char **fields; /* of the current line */
+  long   line;        /* that a message names */
+  long   fields_line; /* the one last split */
+  char **fields;
   int    nfields;
 
   RawOptions options;
