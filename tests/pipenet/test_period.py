@@ -9,6 +9,7 @@ from pytest import approx
 
 HOUR = 3600
 DIAMETER = math.sqrt(4 * 3600 / math.pi)  # 1 cfs raises such a tank by 1 ft an hour
+SEEPAGE = 200e-8  # cfs that an active FCV passes beyond its setting, as in EPANET: 1e-8 a foot of head
 
 
 def filled_tanks(*tanks):
@@ -36,8 +37,8 @@ def test_tanks_fill_overflow_and_follow_their_curves(tmp_path, ranks):
     network += "[CURVES]\nfunnel 0 0\nfunnel 2 3600\nfunnel 10 61200\n[TIMES]\nDURATION 3"
     result = simulate(tmp_path, network, ranks=ranks)
     assert_levels(result, T1=[1, 2, 2.5, 2.5], T2=[1, 2, 2.5, 2.5], T3=[1, 2.25, 2.75, 3.25])
-    assert list(series(result, "P1", "flow").values()) == approx([1, 1, 0, 0], abs=1e-6)
-    assert list(series(result, "P2", "flow").values()) == approx([1, 1, 1, 1], abs=1e-6)
+    assert list(series(result, "P1", "flow").values()) == approx([1, 1, 0, 0], abs=SEEPAGE)
+    assert list(series(result, "P2", "flow").values()) == approx([1, 1, 1, 1], abs=SEEPAGE)
     assert f"on {ranks} rank" in result.stdout
 
 
@@ -141,7 +142,7 @@ def test_rules(tmp_path):
 )
 def test_reporting_times(tmp_path, times, args, expected):
     result = simulate(tmp_path, f"{deep_tanks(1)}[TIMES]\n{times}", *args)
-    assert series(result, "T1", "head") == approx({time: 1 + time / HOUR for time in expected})
+    assert series(result, "T1", "head") == approx({time: 1 + time / HOUR for time in expected}, abs=3 * SEEPAGE)
 
 
 RUNS_DRY = f"""[OPTIONS]\nUNITS CFS\n[TIMES]\nDURATION 9\n[JUNCTIONS]\nVillage 0 1
