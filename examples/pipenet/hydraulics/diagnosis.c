@@ -1,7 +1,8 @@
 /* Puts into words why a network has no solution, and what is doubtful about one that has */
 #include "model.h"
 
-#define MOST_NAMED 4 /* links in one diagnosis */
+#define NO_SOLUTION "no solution exists"
+#define MOST_NAMED  4 /* links in one diagnosis */
 
 static const char *const LinkNouns[] = {"pipe", "check valve", "pump", "PRV", "PSV", "FCV", "TCV", "PBV", "GPV", "PCV"};
 
@@ -29,6 +30,15 @@ static PetscBool IsLimiting(const Model *model, PetscInt k)
   return (PetscBool)(branch->holds || model->network->links[k].type == LINK_FCV);
 }
 
+/* Whether link k loses more head than any network has, as does the placeholder for a pipe that is yet to be sized */
+static PetscBool IsChoking(const Model *model, PetscInt k)
+{
+  const Route *route = &model->routes[k];
+
+  return (PetscBool)(model->rationed && model->network->links[k].type == LINK_PIPE && model->flow[k] != 0 &&
+                     PetscAbsReal(model->head[route->from] - model->head[route->to]) > ABSURD_PRESSURE / 10);
+}
+
 /* Says why link k lets no more water into a zone, or out of it */
 static PetscErrorCode SayObstacle(const Model *model, const Conditions *conditions, PetscInt k, Outcome *outcome)
 {
@@ -45,6 +55,12 @@ static PetscErrorCode SayObstacle(const Model *model, const Conditions *conditio
   } else if (source >= 0 && (conditions->empty[source] || conditions->full[source])) {
     PetscCall(Say(outcome, "%s %s joins tank %s, which is %s", noun, link->id,
                   network->nodes[model->njunctions + source].id, conditions->empty[source] ? "empty" : "full"));
+  } else if (IsChoking(model, k)) {
+    PetscCall(Say(outcome, "pipe %s (diameter %.4g) passes only %.4g %s under a head of %.4g %s", link->id,
+                  (double)(link->diameter * units->diameter), (double)(PetscAbsReal(model->flow[k]) * units->flow),
+                  units->flow_name,
+                  (double)(PetscAbsReal(model->head[link->from] - model->head[link->to]) * units->length),
+                  units->length_name));
   } else if (link->type == LINK_FCV) {
     PetscCall(Say(outcome, "FCV %s has a limit of %.4g %s", link->id, (double)(conditions->setting[k] * units->flow),
                   units->flow_name));
@@ -83,13 +99,14 @@ static PetscErrorCode SayBorder(const Model *model, const Conditions *conditions
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SayJunction(const Model *model, const Conditions *conditions, PetscInt j, Outcome *outcome)
+static PetscErrorCode SayJunction(const Model *model, const Conditions *conditions, PetscInt j, const char verdict[],
+                                  Outcome *outcome)
 {
   const Units *units = &model->network->units;
 
   PetscFunctionBeginUser;
   outcome->diagnosis[0] = 0;
-  PetscCall(Say(outcome, "no solution exists: junction %s (%s %.4g %s)", model->network->nodes[j].id,
+  PetscCall(Say(outcome, "%s: junction %s (%s %.4g %s)", verdict, model->network->nodes[j].id,
                 conditions->demand[j] > 0 ? "demand" : "inflow",
                 (double)(PetscAbsReal(conditions->demand[j]) * units->flow), units->flow_name));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -106,7 +123,7 @@ PetscErrorCode ModelExplainStranded(Model *model, const Conditions *conditions, 
   ModelPassWithinBounds(model);
   model->queue[0] = j;
   (void)ModelSearch(model, draws, 1, 1, inside);
-  PetscCall(SayJunction(model, conditions, j, outcome));
+  PetscCall(SayJunction(model, conditions, j, NO_SOLUTION, outcome));
   PetscCall(Say(outcome, draws ? " is cut off from every source" : " has nowhere to send its water"));
   PetscCall(SayBorder(model, conditions, inside, outcome));
   for (PetscInt i = 0; i < model->njunctions; i++)
@@ -124,17 +141,20 @@ static PetscReal Withheld(const Model *model, const Conditions *conditions, Pets
   return demand == 0 || (demand > 0 && model->network->physics.pressure_driven) ? 0 : demand - model->flow[b];
 }
 
-/* Whether a source, an outlet or a regulator gives the labelled junctions whatever their heads call for */
-static PetscBool IsSupplied(const Model *model, const PetscInt inside[])
+/* Labels the zone of junction j. Returns whether no source or outlet gives it whatever its heads call for. */
+static PetscBool IsolateZone(Model *model, PetscInt j, PetscInt inside[])
 {
+  for (PetscInt i = 0; i < model->njunctions; i++) inside[i] = 0;
+  model->queue[0] = j;
+  (void)ModelSearch(model, PETSC_FALSE, 1, 1, inside);
   for (PetscInt b = 0; b < model->nbranches; b++) {
     const Route   *route = &model->routes[b];
     const PetscInt low = PetscMin(route->from, route->to), high = PetscMax(route->from, route->to);
 
     if (route->role == ROLE_DEMAND || !model->passes[b]) continue;
-    if (low < model->njunctions && high >= model->njunctions && inside[low]) return PETSC_TRUE;
+    if (low < model->njunctions && high >= model->njunctions && inside[low]) return PETSC_FALSE;
   }
-  return PETSC_FALSE;
+  return PETSC_TRUE;
 }
 
 /* From a solved rationed model: the zone whose heads have run away, and the valves that keep it short or flooded */
@@ -143,6 +163,7 @@ PetscErrorCode ModelExplainShortage(Model *model, const Conditions *conditions, 
   const Units *units = &model->network->units;
   PetscInt    *inside, worst = NONE;
   PetscReal    most = FLOW_TOLERANCE, total = 0;
+  PetscBool    choked = PETSC_FALSE;
 
   PetscFunctionBeginUser;
   *found = PETSC_FALSE;
@@ -154,15 +175,20 @@ PetscErrorCode ModelExplainShortage(Model *model, const Conditions *conditions, 
   if (worst == NONE) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc1(model->njunctions, &inside));
   ModelPassWhereRigid(model);
-  model->queue[0] = worst;
-  (void)ModelSearch(model, PETSC_FALSE, 1, 1, inside);
-  *found = (PetscBool)!IsSupplied(model, inside);
+  *found = IsolateZone(model, worst, inside);
+  if (!*found) {
+    for (PetscInt k = 0; k < model->network->nlinks; k++) {
+      if (IsChoking(model, k)) model->passes[k] = PASS_NEVER;
+    }
+    *found = choked = IsolateZone(model, worst, inside);
+  }
   if (*found) {
     for (PetscInt b = 0; b < model->nbranches; b++) {
       if (model->routes[b].role == ROLE_DEMAND && inside[model->routes[b].from])
         total += Withheld(model, conditions, b);
     }
-    PetscCall(SayJunction(model, conditions, worst, outcome));
+    PetscCall(
+        SayJunction(model, conditions, worst, choked ? NO_SOLUTION " at believable pressures" : NO_SOLUTION, outcome));
     PetscCall(Say(outcome, " is in a zone that %s %.4g %s and has no other %s", total > 0 ? "lacks" : "cannot pass on",
                   (double)(PetscAbsReal(total) * units->flow), units->flow_name, total > 0 ? "supply" : "outlet"));
     PetscCall(SayBorder(model, conditions, inside, outcome));

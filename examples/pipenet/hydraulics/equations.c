@@ -5,7 +5,7 @@
                            z + h(q) + H_end - target     in a PSV
      H free                outflow + demand - inflow
 
-   These signs make the Jacobian monotone wherever no regulator throttles. The rows are in feet and cfs, and the
+   These signs make the Jacobian monotone wherever no regulator throttles. A constant-power pump's row is weighted (see LawWeight()). The rows are in feet and cfs, and the
    unknowns in the part's units. */
 #include "equations.h"
 
@@ -76,6 +76,7 @@ static PetscErrorCode FormFunction(SNES snes, Vec X, Vec F, void *ctx)
           loss + (branch->holds == HOLDS_START ? head[ends.to] - branch->target : branch->target - head[ends.from]);
     }
     f[b] = loss - drop;
+    if (branch->law.kind == LAW_CONSTANT_POWER) f[b] *= LawWeight(&branch->law, q);
     balance[ends.from] += passed;
     balance[ends.to] -= passed;
   }
@@ -96,7 +97,8 @@ static PetscReal ChainChord(Equations equations, PetscInt chain, const Loss *sum
   for (PetscInt s = part->first_segment[chain]; s < part->first_segment[chain + 1]; s++) {
     const Loss *loss = &equations->segment_losses[s];
 
-    chord += LawChord(&part->segment_laws[s], loss, loss->value + step * loss->slope);
+    chord += LawChord(&part->segment_laws[s], loss, loss->value + step * loss->slope,
+                      part->flow_unit[part->nregulators + chain]);
   }
   return chord;
 }
@@ -114,10 +116,24 @@ static PetscReal Slope(Equations equations, PetscInt b, PetscReal q)
   /* The heads can call for no flow beyond a bound */
   if (branch->lower == 0) drop = PetscMax(drop, branch->law.offset);
   if (branch->upper == 0) drop = PetscMin(drop, branch->law.offset);
-  return LawChord(&branch->law, loss, drop);
+  return LawChord(&branch->law, loss, drop, part->flow_unit[b]);
 }
 
-/* Only the diagonal and the regulators' rows ever change. Seepage needs entries only on the diagonal, for zones that
+/* The derivative of the weight is left out: its term vanishes with the row */
+static PetscErrorCode WeighRow(const Part *part, PetscInt b, PetscReal q, Mat jacobian, PetscScalar diagonal[])
+{
+  const PetscReal   weight     = LawWeight(&part->branches[b].law, q);
+  const PetscInt    row        = part->first_unknown + b;
+  const PetscInt    columns[2] = {part->head_unknown[part->ends[b].from], part->head_unknown[part->ends[b].to]};
+  const PetscScalar values[2]  = {-weight * HEAD_UNIT, weight * HEAD_UNIT};
+
+  PetscFunctionBeginUser;
+  diagonal[b] *= weight;
+  PetscCall(MatSetValues(jacobian, 1, &row, 2, columns, values, INSERT_VALUES));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Only the diagonal and the rows of regulators and constant-power pumps ever change. Seepage needs entries only on the diagonal, for zones that
    have nothing else. */
 static PetscErrorCode FormJacobian(SNES snes, Vec X, Mat A, Mat P, void *ctx)
 {
@@ -132,6 +148,8 @@ static PetscErrorCode FormJacobian(SNES snes, Vec X, Mat A, Mat P, void *ctx)
   PetscCall(ReadHeads(part, x));
   for (PetscInt b = 0; b < part->nbranches; b++) {
     diagonal[b] = Slope(equations, b, x[b] * part->flow_unit[b]) * part->flow_unit[b];
+    if (part->branches[b].law.kind == LAW_CONSTANT_POWER)
+      PetscCall(WeighRow(part, b, x[b] * part->flow_unit[b], P, diagonal));
   }
   for (PetscInt b = 0; b < part->nregulators; b++) {
     const PetscBool   sustains = (PetscBool)(part->branches[b].holds == HOLDS_START);
@@ -262,6 +280,7 @@ PetscErrorCode EquationsCreate(const Part *part, SNES snes, Equations *created)
   PetscCall(CreateJacobian(part, &equations->jacobian));
   PetscCall(MatCreateVecs(equations->jacobian, &equations->x, &equations->residual));
   PetscCall(VecDuplicate(equations->x, &equations->diagonal));
+  PetscCall(VecDuplicate(equations->x, &equations->step));
   PetscCall(VecDuplicate(equations->x, &equations->lower));
   PetscCall(VecDuplicate(equations->x, &equations->upper));
   PetscCall(VecZeroEntries(equations->diagonal));
@@ -288,6 +307,7 @@ PetscErrorCode EquationsDestroy(Equations *destroyed)
   PetscCall(VecDestroy(&equations->x));
   PetscCall(VecDestroy(&equations->residual));
   PetscCall(VecDestroy(&equations->diagonal));
+  PetscCall(VecDestroy(&equations->step));
   PetscCall(VecDestroy(&equations->lower));
   PetscCall(VecDestroy(&equations->upper));
   PetscCall(PetscFree(*destroyed));

@@ -6,7 +6,7 @@
 
 typedef struct _n_Equations {
   const Part *part;
-  Vec         x, residual, lower, upper;
+  Vec         x, residual, step, lower, upper;
   Mat         jacobian;
   Vec         diagonal; /* of the Jacobian */
   Loss       *losses;   /* by branch */
@@ -21,6 +21,7 @@ PetscErrorCode EquationsDestroy(Equations *equations);
 
 /* start.c */
 PetscErrorCode EquationsPrepare(Equations equations, PetscBool warm, PetscBool changed);
+PetscErrorCode EquationsPredict(Equations equations, SNES snes);
 
 /* stop.c */
 PetscErrorCode EquationsSetStoppingTest(Equations equations, SNES snes);

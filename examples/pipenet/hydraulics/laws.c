@@ -108,10 +108,21 @@ static PetscReal PumpCurveLoss(const Law *law, const Curve *curve, PetscReal q, 
   return LOSSLESS_SLOPE * q - speed * speed * gain;
 }
 
-/* Follows its tangent where it would be steeper than GREATEST_SLOPE, so that a blocked pump has a finite head */
+/* Below the flow where it would be steeper than GREATEST_SLOPE, the law of constant power follows its tangent, so that a
+   blocked pump has a finite head */
+static PetscReal TouchingFlow(const Law *law, PetscReal q)
+{
+  return PetscMax(q, PetscSqrtReal(law->pump.power / GREATEST_SLOPE));
+}
+
+PetscReal LawWeight(const Law *law, PetscReal q)
+{
+  return law->kind == LAW_CONSTANT_POWER ? 1 / (1 + law->pump.power / (TYPICAL_PRESSURE * TouchingFlow(law, q))) : 1;
+}
+
 static PetscReal ConstantPowerLoss(const Law *law, PetscReal q, PetscReal *slope)
 {
-  const PetscReal touch = PetscMax(q, PetscSqrtReal(law->pump.power / GREATEST_SLOPE));
+  const PetscReal touch = TouchingFlow(law, q);
 
   *slope = law->pump.power / (touch * touch);
   return -law->pump.power / touch + *slope * (q - touch);
@@ -158,17 +169,24 @@ PetscReal LawLoss(const Law *law, const Curve curves[], PetscReal q, PetscReal *
 
 /* The derivative of a pipe's law does badly far from a solution: it only halves a flow that should vanish, and sends
    one that is nearly zero far too high. The chord is exact for a square law, and is the derivative where a law holds. */
-PetscReal LawChord(const Law *law, const Loss *loss, PetscReal drop)
+PetscReal LawChord(const Law *law, const Loss *loss, PetscReal drop, PetscReal typical_flow)
 {
-  const PetscBool is_pipe  = (PetscBool)((law->kind == LAW_POWER || law->kind == LAW_DARCY) &&
-                                        (law->offset == 0 || law->offset == CRACKING_HEAD));
   const PetscReal friction = loss->value - law->offset;
+  PetscReal       secant, ratio, root;
 
-  if (!is_pipe || friction == 0) return loss->slope;
-  const PetscReal secant = friction / loss->flow, ratio = (drop - law->offset) / friction,
-                  root = PetscSqrtReal(PetscAbsReal(ratio));
+  if (law->kind != LAW_DARCY && (law->kind != LAW_POWER || law->power.linear_below != LINK_LINEAR_BELOW))
+    return loss->slope;
+  if (PetscAbsReal(loss->flow) <= LINK_LINEAR_BELOW) { /* too straight here to tell how it curves */
+    PetscReal       slope;
+    const PetscReal typical = LawLoss(law, NULL, typical_flow, &slope) - law->offset;
 
-  if (loss->slope < secant) return loss->slope;
+    if (slope * typical_flow < 1.5 * typical) return loss->slope;
+    return PetscMax(loss->slope, PetscSqrtReal(PetscAbsReal(drop - law->offset) * typical) / typical_flow);
+  }
+  secant = friction / loss->flow;
+  if (friction == 0 || loss->slope <= secant) return loss->slope;
+  ratio = (drop - law->offset) / friction;
+  root  = PetscSqrtReal(PetscAbsReal(ratio));
   return secant + (loss->slope - secant) * (ratio >= 0 ? root : (1 - ratio) / (1 + root) - 1);
 }
 

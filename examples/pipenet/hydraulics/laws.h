@@ -4,6 +4,8 @@
 
 #include "../network.h"
 
+#define TYPICAL_PRESSURE 100 /* feet; also the lift of a constant-power pump */
+
 typedef enum {
   LAW_POWER,          /* offset + resistance q^exponent + minor q^2, odd in q about the offset */
   LAW_DARCY,          /* offset + (f resistance + minor) q^2, likewise */
@@ -37,13 +39,17 @@ typedef struct {
 /* Returns h(q), and its derivative in slope */
 PetscReal LawLoss(const Law *law, const Curve curves[], PetscReal q, PetscReal *slope);
 
+/* A positive factor for the law's row. It turns the constant power's hyperbola into flow times gain less power, whose
+   error stays small however far the flow falls in one step. */
+PetscReal LawWeight(const Law *law, PetscReal q);
+
 /* A law's value and slope at one flow */
 typedef struct {
   PetscReal flow, value, slope;
 } Loss;
 
 /* The slope from that point of a law to where its loss equals the drop in head, or else the slope at the point */
-PetscReal LawChord(const Law *law, const Loss *loss, PetscReal drop);
+PetscReal LawChord(const Law *law, const Loss *loss, PetscReal drop, PetscReal typical_flow);
 
 /* Of a link that is not closed; of a PRV, PSV or FCV, when it is wide open */
 Law LawOfLink(const Network *network, const Link *link, LinkStatus status, PetscReal setting);

@@ -9,7 +9,7 @@
 #define RELATIVE_SHIFT 1e-14
 #define ABSOLUTE_SHIFT 1e-13
 
-/* A branch's flow is (residual + from H_start - to H_end) * inverse. Pinning makes from or to 0 instead of 1. */
+/* A branch's flow is (residual + from H_start - to H_end) * inverse. Pinning makes from or to 0. */
 typedef struct {
   PetscReal inverse, from, to;
 } Pivot;
@@ -25,6 +25,7 @@ typedef struct {
   Pivot       *pivots;
   BlockPivot  *blocks;
   PetscScalar *entries; /* of the junctions' matrix */
+  PetscBool    factored;
 } Elimination;
 
 /* One of the two blocks of an AIJ matrix, in compressed rows. MatGetRow() would take as long as the factorisation. */
@@ -96,8 +97,8 @@ static BlockPivot InvertBlock(Row q, Row z)
       .to      = {q.to, z.to}};
 }
 
-/* Finds the pivots of branch b, and adds it to the junctions' matrix. The column of a flow follows from its row, as
-   pinning is symmetric. */
+/* Finds the pivots of branch b, and adds it to the junctions' matrix. The column of a flow has 1 or -1 where its
+   row has an entry, as pinning is symmetric. */
 static void EliminateBranch(Elimination *elimination, const Block blocks[2], PetscInt b)
 {
   const Part  *part     = elimination->part;
@@ -115,10 +116,10 @@ static void EliminateBranch(Elimination *elimination, const Block blocks[2], Pet
     elimination->blocks[b] = block;
   }
   elimination->pivots[b] = pivot;
-  diagonal[part->ends[b].from] += row.from * rise * (1 + RELATIVE_SHIFT);
-  diagonal[part->ends[b].to] += row.to * fall * (1 + RELATIVE_SHIFT);
-  elimination->entries[2 * b]     = -row.from * fall;
-  elimination->entries[2 * b + 1] = -row.to * rise;
+  diagonal[part->ends[b].from] += (row.from != 0) * rise * (1 + RELATIVE_SHIFT);
+  diagonal[part->ends[b].to] += (row.to != 0) * fall * (1 + RELATIVE_SHIFT);
+  elimination->entries[2 * b]     = -(row.from != 0) * fall;
+  elimination->entries[2 * b + 1] = -(row.to != 0) * rise;
 }
 
 static PetscErrorCode SetUp(PC pc)
@@ -141,6 +142,7 @@ static PetscErrorCode SetUp(PC pc)
   for (PetscInt b = 0; b < part->nbranches; b++) EliminateBranch(elimination, blocks, b);
   PetscCall(RestoreBlocks(blocks));
   PetscCall(JunctionsSetUp(elimination->junctions));
+  elimination->factored = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -185,8 +187,8 @@ static PetscErrorCode Apply(PC pc, Vec R, Vec Y)
   Substitute(elimination, r, work, y);
   PetscCall(PetscArraycpy(work, r + first_head, n));
   for (PetscInt b = 0; b < part->nbranches; b++) {
-    work[part->ends[b].from] -= elimination->pivots[b].from * y[b];
-    work[part->ends[b].to] += elimination->pivots[b].to * y[b];
+    work[part->ends[b].from] -= (elimination->pivots[b].from != 0) * y[b];
+    work[part->ends[b].to] += (elimination->pivots[b].to != 0) * y[b];
   }
   PetscCall(JunctionsSolve(elimination->junctions, work, &failed));
   if (failed) PetscCall(PCSetFailedReason(pc, PC_SUBPC_ERROR));
@@ -197,6 +199,21 @@ static PetscErrorCode Apply(PC pc, Vec R, Vec Y)
   for (PetscInt j = 0; j < n; j++) y[first_head + j] = work[j] / HEAD_UNIT;
   PetscCall(VecRestoreArrayWrite(Y, &y));
   PetscCall(VecRestoreArrayRead(R, &r));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Does nothing before the first factorisation, or if the options have replaced the elimination */
+PetscErrorCode KSPSolveWithLastFactors(KSP ksp, Vec rhs, Vec solution, PetscBool *solved)
+{
+  Elimination *elimination = NULL;
+  PC           pc;
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSHELL, solved));
+  if (*solved) PetscCall(PCShellGetContext(pc, &elimination));
+  *solved = (PetscBool)(elimination && elimination->factored);
+  if (*solved) PetscCall(Apply(pc, rhs, solution));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

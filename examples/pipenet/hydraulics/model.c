@@ -1,8 +1,6 @@
 /* Turns a network and the conditions of one instant into branches and junctions */
 #include "model.h"
 
-#define ABSURD_PRESSURE 1e4 /* feet, either way, at which rationed demands give way */
-
 static PetscBool HasJump(const Network *network, const Link *link)
 {
   if (link->type == LINK_GPV) return (PetscBool)(LawOfLink(network, link, STATUS_OPEN, 0).offset > 0);

@@ -17,6 +17,8 @@
 #define FLOW_TOLERANCE 1e-6
 #define ON_BOUND       1e-9 /* a flow this near its bound is put on it */
 
+#define ABSURD_PRESSURE 1e4 /* feet, either way, at which rationed demands give way */
+
 typedef enum {
   ROLE_LINK,
   ROLE_RETURN, /* the reverse flow of a valve whose loss jumps, which makes the jump a matter of bounds */

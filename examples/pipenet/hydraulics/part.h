@@ -104,6 +104,7 @@ PetscErrorCode PartAddGhosts(const Part *part, PetscReal by_node[]);
 PetscErrorCode PartDestroy(Part **part);
 
 /* linear.c */
+PetscErrorCode KSPSolveWithLastFactors(KSP ksp, Vec rhs, Vec solution, PetscBool *solved);
 PetscErrorCode KSPSetUpElimination(KSP ksp, const Part *part);
 
 /* junctions.c */

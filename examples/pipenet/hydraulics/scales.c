@@ -2,7 +2,6 @@
 #include "model.h"
 
 #define TYPICAL_VELOCITY 2    /* feet a second */
-#define TYPICAL_PRESSURE 100  /* feet; also the lift of a constant-power pump */
 #define LEAST_SCALE      1e-3 /* cfs, to which its neighbours can limit a link */
 #define SWEEPS           3
 

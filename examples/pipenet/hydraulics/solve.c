@@ -59,6 +59,22 @@ PetscErrorCode HydraulicsDestroy(Hydraulics *hydraulics)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Adds to the iterations */
+static PetscErrorCode RunSolver(Hydraulics hydraulics, PetscBool changed, PetscInt *iterations,
+                                SNESConvergedReason *reason)
+{
+  PetscInt taken;
+
+  PetscFunctionBeginUser;
+  PetscCall(EquationsPrepare(hydraulics->equations, hydraulics->warm, changed));
+  if (hydraulics->warm) PetscCall(EquationsPredict(hydraulics->equations, hydraulics->snes));
+  PetscCall(SNESSolve(hydraulics->snes, NULL, hydraulics->equations->x));
+  PetscCall(SNESGetConvergedReason(hydraulics->snes, reason));
+  PetscCall(SNESGetIterationNumber(hydraulics->snes, &taken));
+  *iterations += taken;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Leaves the solver's last point in the model. The reason stays SNES_CONVERGED_ITERATING if a demand is stranded. */
 static PetscErrorCode SolveModel(Hydraulics hydraulics, const Conditions *conditions, PetscInt *iterations,
                                  SNESConvergedReason *reason)
@@ -78,10 +94,11 @@ static PetscErrorCode SolveModel(Hydraulics hydraulics, const Conditions *condit
   PetscCallMPI(MPI_Bcast(&news, 2, MPI_INT, 0, hydraulics->comm));
   if (news.stranded) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PartUpdate(hydraulics->part, model, (PetscBool)news.changed));
-  PetscCall(EquationsPrepare(hydraulics->equations, hydraulics->warm, (PetscBool)news.changed));
-  PetscCall(SNESSolve(hydraulics->snes, NULL, hydraulics->equations->x));
-  PetscCall(SNESGetConvergedReason(hydraulics->snes, reason));
-  PetscCall(SNESGetIterationNumber(hydraulics->snes, iterations));
+  PetscCall(RunSolver(hydraulics, (PetscBool)news.changed, iterations, reason));
+  if (*reason < 0 && hydraulics->warm) { /* the last solution may be a trap, as behind a pump that was blocked */
+    hydraulics->warm = PETSC_FALSE;
+    PetscCall(RunSolver(hydraulics, PETSC_FALSE, iterations, reason));
+  }
   PetscCall(PartGather(hydraulics->part, hydraulics->equations->x, model));
   if (model && *reason > 0) PetscCall(ModelSettle(model));
   hydraulics->warm = (PetscBool)(*reason > 0);
@@ -95,7 +112,7 @@ static PetscErrorCode Diagnose(Hydraulics hydraulics, const Conditions *conditio
   const Model        *model = hydraulics->model;
   PetscBool           found = PETSC_FALSE;
   Hydraulics          rationed;
-  PetscInt            iterations;
+  PetscInt            iterations = 0;
   SNESConvergedReason reason;
   char                worst[sizeof(outcome->diagnosis)];
 

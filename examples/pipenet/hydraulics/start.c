@@ -1,6 +1,8 @@
 /* The bounds of one instant, and where its solve starts */
 #include "equations.h"
 
+#define LONGEST_PREDICTION 2 /* in the units of the unknowns */
+
 static PetscReal InUnits(PetscReal bound, PetscReal unit)
 {
   return PetscAbsReal(bound) < UNLIMITED ? bound / unit : bound;
@@ -70,5 +72,48 @@ PetscErrorCode EquationsPrepare(Equations equations, PetscBool warm, PetscBool c
   PetscCall(VecRestoreArray(equations->upper, &upper));
   PetscCall(VecRestoreArray(equations->lower, &lower));
   PetscCall(VecRestoreArray(equations->x, &x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The part of the residual that a step could remove: none where an unknown is on a bound */
+static PetscErrorCode FormFreeResidual(Equations equations, SNES snes)
+{
+  const PetscScalar *x, *lower, *upper;
+  PetscScalar       *f;
+
+  PetscFunctionBeginUser;
+  PetscCall(SNESComputeFunction(snes, equations->x, equations->residual));
+  PetscCall(VecGetArrayRead(equations->x, &x));
+  PetscCall(VecGetArrayRead(equations->lower, &lower));
+  PetscCall(VecGetArrayRead(equations->upper, &upper));
+  PetscCall(VecGetArray(equations->residual, &f));
+  for (PetscInt i = 0; i < PartFirstHead(equations->part) + equations->part->njunctions; i++) {
+    if (x[i] == lower[i] || x[i] == upper[i]) f[i] = 0;
+  }
+  PetscCall(VecRestoreArray(equations->residual, &f));
+  PetscCall(VecRestoreArrayRead(equations->upper, &upper));
+  PetscCall(VecRestoreArrayRead(equations->lower, &lower));
+  PetscCall(VecRestoreArrayRead(equations->x, &x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The tangent predictor of continuation: the factors that the last solve left take up the new demands and levels. A
+   long step shows that they no longer describe the network. */
+PetscErrorCode EquationsPredict(Equations equations, SNES snes)
+{
+  KSP       ksp;
+  PetscBool solved;
+  PetscReal longest;
+
+  PetscFunctionBeginUser;
+  PetscCall(FormFreeResidual(equations, snes));
+  PetscCall(SNESGetKSP(snes, &ksp));
+  PetscCall(KSPSolveWithLastFactors(ksp, equations->residual, equations->step, &solved));
+  if (!solved) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecNorm(equations->step, NORM_INFINITY, &longest));
+  if (!(longest <= LONGEST_PREDICTION)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecAXPY(equations->x, -1, equations->step));
+  PetscCall(VecPointwiseMax(equations->x, equations->x, equations->lower));
+  PetscCall(VecPointwiseMin(equations->x, equations->x, equations->upper));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

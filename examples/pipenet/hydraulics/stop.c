@@ -31,7 +31,9 @@ static PetscBool AllRowsHold(Equations equations, const Tolerances *tolerances, 
     const PetscReal tolerance = PetscMax(PetscMin(tolerances->head, by_flow), tolerances->rounding);
 
     if (branch->idle) continue;
-    if (!RowHolds(f[b], tolerance, q - branch->lower - ON_BOUND, branch->upper - q - ON_BOUND)) return PETSC_FALSE;
+    if (!RowHolds(f[b] / LawWeight(&branch->law, q), tolerance, q - branch->lower - ON_BOUND,
+                  branch->upper - q - ON_BOUND))
+      return PETSC_FALSE;
     if (branch->holds && !RowHolds(f[nq + b], tolerances->head, x[nq + b] * THROTTLING_UNIT - tolerance, 1))
       return PETSC_FALSE;
   }
