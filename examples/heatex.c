@@ -11,7 +11,7 @@ static const char help[] = "A countercurrent cooler in which butane, pentane and
 #define POINTS     4
 #define COMPONENTS 3
 
-/* Where each group of unknowns starts. A disjunction decides a condensed fraction and a position, so those are mixed. */
+/* Where each group of unknowns starts. A disjunction decides a condensed fraction and a position, so those mix. */
 enum {
   LIQUID = 0,
   VAPOUR = LIQUID + POINTS * COMPONENTS,
@@ -166,18 +166,22 @@ static void DescribeHeat(Model *m)
 static PetscErrorCode Describe(Model *m, void *ctx)
 {
   Exchanger        *exchanger = (Exchanger *)ctx;
-  const Disjunction outlet    = {.nterms    = 2,
-                                 .nrows     = 2,
-                                 .first_row = PHI0,
-                                 .ncols     = 8,
-                                 .cols = {LIQUID, LIQUID + 1, LIQUID + 2, LIQUID + 3, LIQUID + 4, LIQUID + 5, PHI0, ETA1},
-                                 .function = Outlet};
-  const Disjunction midpoint  = {.nterms    = 2,
-                                 .nrows     = 2,
-                                 .first_row = PHI1,
-                                 .ncols     = 6,
-                                 .cols      = {LIQUID + 6, LIQUID + 7, LIQUID + 8, ETA1, PHI1, ETA2},
-                                 .function  = Midpoint};
+  const Disjunction outlet    = {
+         .nterms    = 2,
+         .nrows     = 2,
+         .first_row = PHI0,
+         .ncols     = 8,
+         .cols      = {LIQUID, LIQUID + 1, LIQUID + 2, LIQUID + 3, LIQUID + 4, LIQUID + 5, PHI0, ETA1},
+         .function  = Outlet,
+  };
+  const Disjunction midpoint = {
+      .nterms    = 2,
+      .nrows     = 2,
+      .first_row = PHI1,
+      .ncols     = 6,
+      .cols      = {LIQUID + 6, LIQUID + 7, LIQUID + 8, ETA1, PHI1, ETA2},
+      .function  = Midpoint,
+  };
 
   PetscFunctionBeginUser;
   PetscCall(ModelParameter(m, "-A", 379.12, NONNEGATIVE, &exchanger->area));

@@ -1,5 +1,7 @@
 static const char help[] = "Restates the small classic problems with x >= 0 as products and as disjunctions, with no\n"
-                           "derivatives. Exits with 1 on a false claim, or unless 96% of each kind are solved.\n\n";
+                           "derivatives. Exits with 1 on a false claim, or unless 96% of each kind are solved.\n"
+                           "  -problem NAME         only this one\n"
+                           "  -rows 1, -unknowns 1  factors on F and on x\n\n";
 
 // TEST
 
@@ -17,11 +19,23 @@ typedef enum {
 typedef struct {
   const Problem *problem;
   Form           form;
+  PetscReal      row, unknown; /* the solver sees F and x multiplied by these */
 } Statement;
 
 typedef struct {
   PetscInt runs, solved, false_claims, iterations;
 } Totals;
+
+static PetscErrorCode ScaledFunction(const Statement *s, const PetscReal y[], PetscReal f[])
+{
+  PetscReal x[MAX_SIZE] = {0};
+
+  PetscFunctionBeginUser;
+  for (PetscInt i = 0; i < s->problem->n; i++) x[i] = y[i] / s->unknown;
+  PetscCall(ProblemFunction(s->problem, x, f));
+  for (PetscInt i = 0; i < s->problem->n; i++) f[i] *= s->row;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 static PetscErrorCode Function(SNES snes, Vec X, Vec F, void *ctx)
 {
@@ -35,7 +49,7 @@ static PetscErrorCode Function(SNES snes, Vec X, Vec F, void *ctx)
   if (s->form == DISJUNCTIONS) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetArrayRead(X, &x));
   PetscCall(VecGetArray(F, &f));
-  PetscCall(ProblemFunction(s->problem, x, f));
+  PetscCall(ScaledFunction(s, x, f));
   for (PetscInt i = 0; i < n; i++) {
     f[i] -= x[n + i];
     f[n + i] = x[i] * x[n + i];
@@ -47,10 +61,10 @@ static PetscErrorCode Function(SNES snes, Vec X, Vec F, void *ctx)
 
 static PetscErrorCode Terms(SNES snes, PetscInt d, const PetscScalar x[], PetscScalar r[], PetscScalar g[], void *ctx)
 {
-  PetscReal f[MAX_SIZE];
+  PetscReal f[MAX_SIZE] = {0};
 
   PetscFunctionBeginUser;
-  PetscCall(ProblemFunction(((const Statement *)ctx)->problem, x, f));
+  PetscCall(ScaledFunction((const Statement *)ctx, x, f));
   r[0] = x[d];
   r[1] = f[d];
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -86,7 +100,9 @@ static PetscErrorCode Run(Statement s, PetscInt start, Totals *totals)
   SNESConvergedReason reason;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscArraycpy(x, p->starts + start * p->n, p->n));
+  PetscCall(PetscOptionsGetReal(NULL, NULL, "-rows", &s.row, NULL));
+  PetscCall(PetscOptionsGetReal(NULL, NULL, "-unknowns", &s.unknown, NULL));
+  for (PetscInt i = 0; i < p->n; i++) x[i] = s.unknown * p->starts[start * p->n + i];
   PetscCall(VecCreateSeqWithArray(PETSC_COMM_SELF, 1, s.form == PRODUCTS ? 2 * p->n : p->n, x, &X));
   PetscCall(SNESCreate(PETSC_COMM_SELF, &snes));
   PetscCall(SNESSetType(snes, SNESIPSR));
@@ -98,6 +114,7 @@ static PetscErrorCode Run(Statement s, PetscInt start, Totals *totals)
   PetscCall(SNESGetIterationNumber(snes, &iterations));
   PetscCall(SNESDestroy(&snes));
   PetscCall(VecDestroy(&X));
+  for (PetscInt i = 0; i < p->n; i++) x[i] /= s.unknown;
   PetscCall(ProblemResidual(p, x, &residual));
   totals->runs++;
   if (reason > 0 && residual <= 1e-6) {
@@ -125,7 +142,8 @@ static PetscErrorCode RunSet(Form form, size_t n, const Entry set[], Totals *tot
     PetscCall(ProblemCreate(&set[k], "", &p));
     for (PetscInt i = 0; i < p.n; i++)
       if (p.lower[i] != 0 || p.upper[i] < PETSC_INFINITY) fits = PETSC_FALSE;
-    for (PetscInt start = 0; fits && start < p.nstarts; start++) PetscCall(Run((Statement){&p, form}, start, totals));
+    for (PetscInt start = 0; fits && start < p.nstarts; start++)
+      PetscCall(Run((Statement){&p, form, 1, 1}, start, totals));
     PetscCall(ProblemDestroy(&p));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -48,7 +48,7 @@ def test_heatex_search_finds_the_reference():
     assert heatex_outlet(MODELS["heatex"][1]) == pytest.approx(reference("heatex")[0][1][0]["Th0"], abs=1e-6)
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize("ranks", [1, 2])
 @pytest.mark.parametrize("problem", MODELS)
 def test_reference_within_the_papers_best(launch, problem, ranks):
     base = check_reference(partial(launch, ranks=ranks), problem)

@@ -27,7 +27,8 @@ static void TwoTerms(const Block *b, const Number e[], Number r[], Number g[])
       for (PetscInt c = 0; c <= b->nrows; c++) *row += b->slope[t][j][c] * e[c];
     }
   }
-  for (PetscInt l = 0; l < b->nboundaries; l++) g[l] = (b->term ? 1 : -1) * (b->margin[l] - 0.5 * e[l % b->nrows]);
+  for (PetscInt l = 0; l < b->nboundaries; l++)
+    g[l] = (b->term ? 1 : -1) * (b->margin[l] - 0.5 * e[l < b->nrows ? l : 0]);
 }
 
 /* A continuous law whose slope by the first unknown rises and falls in turn at each boundary */

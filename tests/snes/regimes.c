@@ -108,7 +108,8 @@ static PetscErrorCode WrongSigns(const char options[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* |x| = 1 has two solutions, and the start is at the one that the limit rules out. The limit is then a local minimum of the residual, so a failure is honest too. */
+/* |x| = 1 has two solutions, and the start is at the one that the limit rules out. The limit is then a local minimum
+   of the residual, so a failure is honest too. */
 static PetscErrorCode LimitChoosesTheTerm(const char options[])
 {
   Law     law = {1, {-1, 1}, {-1, -1}};

@@ -19,7 +19,7 @@ static inline PetscInt CountSlacks(const IPSRDisjunction *d)
   return 2 * Width(d) * (d->nterms - 1);
 }
 
-/* The equations of one disjunction by columns: the slacks, the values, and the right-hand side. The rows of G are last. */
+/* One disjunction's equations by columns: the slacks, the values, and the right-hand side. The rows of G are last. */
 typedef struct {
   PetscBLASInt nequations, nslacks, nothers; /* the others are the values and the right-hand side */
   PetscReal   *slacks, *values, *rhs, *reflectors, *work;
@@ -29,7 +29,7 @@ static size_t LayOut(const IPSRDisjunction *d, PetscReal work[], System *system)
 {
   const size_t slacks = (size_t)CountSlacks(d), equations = slacks + d->nrows, others = (size_t)IPSRCountValues(d) + 1;
 
-  if (work)
+  if (system)
     *system = (System){(PetscBLASInt)equations,
                        (PetscBLASInt)slacks,
                        (PetscBLASInt)others,
