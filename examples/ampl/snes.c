@@ -114,12 +114,18 @@ static PetscErrorCode FormJacobian(SNES snes, Vec X, Mat J, Mat P, void *ctx)
 
 static PetscErrorCode FormName(SNES snes, SNESIPSRItem item, PetscInt index, char name[], size_t size, void *ctx)
 {
-  const Solver *solver = ctx;
-  const System *system = solver->system;
+  const Solver   *solver   = ctx;
+  const System   *system   = solver->system;
+  const Variable *variable = Unknown(solver, index);
 
   PetscFunctionBeginUser;
-  if (item == SNES_IPSR_ITEM_ROW) PetscCall(SystemRowName(system, Unknown(solver, index)->origin, name, size));
-  else PetscCall(PetscStrncpy(name, ModelVariableName(system->model, system->unknowns[index]), size));
+  if (item == SNES_IPSR_ITEM_ROW) {
+    /* The pairing may have turned an equation round, and the diagnosis speaks of signs */
+    const bool negated = system->model->partner[variable->origin] < 0 && variable->function.scale < 0;
+
+    name[0] = '-';
+    PetscCall(SystemRowName(system, variable->origin, name + negated, size - negated));
+  } else PetscCall(PetscStrncpy(name, ModelVariableName(system->model, system->unknowns[index]), size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -3,8 +3,10 @@
 import math
 import os
 import random
+import re
 import sys
 
+import harness
 import pyomo.environ as pyo
 import pytest
 from ampl_models import PROGRAM, call, kojima_shindo, phaseq, solve, values, write
@@ -27,6 +29,17 @@ def test_manual_example(run, root):
     manual = (root / "docs/pyomo.md").read_text()
     assert script.read_text() in manual
     assert output in manual
+
+
+def test_diagnosis_in_the_manual(run, root):
+    """The farm and the mill each lack water, whichever way round the solver has their balances."""
+    path = f"{PROGRAM.parent}{os.pathsep}{os.environ['PATH']}"
+    output = run(sys.executable, root / "examples/ampl/island.py", env={"PATH": path}).stdout
+    conflict = re.findall(r"\((-?)balance\[(\w+)\]\) stays too (\w+)", output)
+    assert sorted(node for _, node, _ in conflict) == ["farm", "mill"]
+    assert all(side == ("high" if negated else "low") for negated, _, side in conflict)
+    if harness.SETTINGS["slepc"]:
+        assert sorted(re.findall(r"\((\S+)\) by ", output)) == ["head[farm]", "head[mill]"]
 
 
 @pytest.mark.parametrize("start", [(0, 0, 0, 0), (1, 0, 1, 0), (100, 100, 100, 100)])
