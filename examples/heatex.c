@@ -165,14 +165,15 @@ static void DescribeHeat(Model *m)
 
 static PetscErrorCode Describe(Model *m, void *ctx)
 {
-  Exchanger        *exchanger = (Exchanger *)ctx;
-  const Disjunction outlet    = {
-         .nterms    = 2,
-         .nrows     = 2,
-         .first_row = PHI0,
-         .ncols     = 8,
-         .cols      = {LIQUID, LIQUID + 1, LIQUID + 2, LIQUID + 3, LIQUID + 4, LIQUID + 5, PHI0, ETA1},
-         .function  = Outlet,
+  Exchanger *exchanger = (Exchanger *)ctx;
+
+  const Disjunction outlet = {
+      .nterms    = 2,
+      .nrows     = 2,
+      .first_row = PHI0,
+      .ncols     = 8,
+      .cols      = {LIQUID, LIQUID + 1, LIQUID + 2, LIQUID + 3, LIQUID + 4, LIQUID + 5, PHI0, ETA1},
+      .function  = Outlet,
   };
   const Disjunction midpoint = {
       .nterms    = 2,

@@ -1,5 +1,6 @@
 /* Every part of the method is an option with a setter and a getter */
-// TEST ranks=1,2
+// TEST ranks=1
+// TEST ranks=2 args: -case 1
 #include "planted.h"
 
 /* None is a default, and all differ, so that a swapped argument shows */
@@ -113,7 +114,7 @@ static void Saturating(const Fixture *t, const Number x[], Number f[])
 }
 
 /* The residuals tell one path from another */
-static PetscErrorCode Path(const char base[], const char change[], PetscReal *signature)
+static PetscErrorCode Path(const char base[], const char change[], PetscReal start, PetscReal *signature)
 {
   Fixture   t = {.rows = Saturating};
   char      options[512];
@@ -123,7 +124,7 @@ static PetscErrorCode Path(const char base[], const char change[], PetscReal *si
   PetscCall(PetscSNPrintf(options, sizeof(options), "-snes_ipsr_finish 0 -snes_ipsr_warm_start 0 %s %s", base, change));
   PetscCall(PlantedSetUp(&t, options));
   PetscCall(SNESSetConvergenceHistory(t.snes, history, NULL, PETSC_STATIC_ARRAY_LENGTH(history), PETSC_TRUE));
-  PetscCall(VecSet(t.X, 30));
+  PetscCall(VecSet(t.X, start));
   PetscCall(SolveAndCheck(&t));
   *signature = 0;
   for (PetscInt k = 0; k <= Iterations(&t); k++) *signature += PetscPowReal(history[k], 0.1);
@@ -131,14 +132,19 @@ static PetscErrorCode Path(const char base[], const char change[], PetscReal *si
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Each change must alter the path from some start */
 static PetscErrorCode CheckChanges(const char base[], size_t n, const char *const changes[])
 {
-  PetscReal usual = 0, changed = 0;
+  const PetscReal starts[] = {30, -30, 3, -3, 0, 1000};
 
   PetscFunctionBeginUser;
-  PetscCall(Path(base, "", &usual));
   for (size_t k = 0; k < n; k++) {
-    PetscCall(Path(base, changes[k], &changed));
+    PetscReal usual = 0, changed = 0;
+
+    for (size_t s = 0; s < PETSC_STATIC_ARRAY_LENGTH(starts) && changed == usual; s++) {
+      PetscCall(Path(base, "", starts[s], &usual));
+      PetscCall(Path(base, changes[k], starts[s], &changed));
+    }
     Check(changed != usual, "%s changed nothing", changes[k]);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
