@@ -11,8 +11,9 @@ typedef struct _n_Equations {
   Vec         diagonal; /* of the Jacobian */
   Loss       *losses;   /* by branch */
   Loss       *segment_losses;
-  PetscBool  *was_idle; /* by branch, in the last solve */
-  PetscBool   warm;     /* this solve starts from the last solution */
+  PetscBool  *was_idle;   /* by branch, in the last solve */
+  PetscBool   warm;       /* this solve starts from the last solution */
+  PetscInt    first_held; /* the iteration of this solve at which every row was first within its tolerance, or NONE */
 } * Equations;
 
 /* equations.c */

@@ -12,6 +12,7 @@ struct _n_Junctions {
   Vec          rhs, solution;
   PetscInt    *first_arm, *arms; /* by star; arm 2 b is branch b leaving the star, and 2 b + 1 is b entering it */
   PetscScalar *entries;          /* the caller's, then those that the stars add */
+  PetscBool    failed;           /* the last solve */
 };
 
 /* The junction at the other end of an arm. Entry arm is in the star's row, and entry arm ^ 1 in its column. */
@@ -155,6 +156,11 @@ PetscErrorCode JunctionsSetUp(Junctions junctions)
     }
   }
   PetscCall(MatSetValuesCOO(junctions->matrix, entries, INSERT_VALUES));
+  if (junctions->failed) { /* after a zero pivot, MUMPS would skip every later factorisation */
+    PetscCall(KSPDestroy(&junctions->ksp));
+    PetscCall(KSPCreateForJunctions(part, junctions->matrix, &junctions->ksp));
+    junctions->failed = PETSC_FALSE;
+  }
   PetscCall(KSPSetOperators(junctions->ksp, junctions->matrix, junctions->matrix));
   PetscCall(KSPSetUp(junctions->ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -179,7 +185,7 @@ PetscErrorCode JunctionsSolve(Junctions junctions, PetscScalar values[], PetscBo
   PetscCall(KSPSolve(junctions->ksp, junctions->rhs, junctions->solution));
   PetscCall(VecResetArray(junctions->rhs));
   PetscCall(KSPGetConvergedReason(junctions->ksp, &reason));
-  *failed = (PetscBool)(reason < 0 && reason != KSP_DIVERGED_ITS);
+  *failed = junctions->failed = (PetscBool)(reason < 0 && reason != KSP_DIVERGED_ITS);
 
   PetscCall(VecGetArrayRead(junctions->solution, &solution));
   PetscCall(PetscArraycpy(values, solution, part->nkept));

@@ -3,7 +3,10 @@
 #include "equations.h"
 
 #define MOST_ITERATIONS 500
-#define COLD_TIGHTENING 0.01 /* one more iteration adds little to a cold solve */
+
+/* A cold solve goes on to a tighter tolerance, which most often takes one more iteration. Rounding may forbid it. */
+#define COLD_TIGHTENING 0.01
+#define MOST_TO_TIGHTEN 6 /* iterations */
 
 typedef struct {
   PetscReal head, balance;
@@ -44,18 +47,13 @@ static PetscBool AllRowsHold(Equations equations, const Tolerances *tolerances, 
   return PETSC_TRUE;
 }
 
-static PetscErrorCode Converged(SNES snes, PetscInt iteration, PetscReal xnorm, PetscReal snorm, PetscReal fnorm,
-                                SNESConvergedReason *reason, void *ctx)
+static PetscErrorCode CheckRows(Equations equations, PetscReal atol, int *hold)
 {
-  const Equations    equations = ctx;
-  const Part        *part      = equations->part;
+  const Part        *part = equations->part;
   const PetscScalar *x, *f;
-  PetscReal          atol, highest = 0;
-  int                hold;
+  PetscReal          highest = 0;
 
   PetscFunctionBeginUser;
-  PetscCall(SNESGetTolerances(snes, &atol, NULL, NULL, NULL, NULL));
-  if (!equations->warm) atol *= COLD_TIGHTENING;
   for (PetscInt i = 0; i < PartCountNodes(part); i++) highest = PetscMax(highest, PetscAbsReal(part->head[i]));
   const Tolerances tolerances = {.head       = atol,
                                  .balance    = PetscMax(atol / HEAD_TOLERANCE * FLOW_TOLERANCE, 10 * ON_BOUND),
@@ -65,10 +63,28 @@ static PetscErrorCode Converged(SNES snes, PetscInt iteration, PetscReal xnorm, 
 
   PetscCall(VecGetArrayRead(equations->x, &x));
   PetscCall(VecGetArrayRead(equations->residual, &f));
-  hold = AllRowsHold(equations, &tolerances, x, f);
+  *hold = AllRowsHold(equations, &tolerances, x, f);
   PetscCall(VecRestoreArrayRead(equations->residual, &f));
   PetscCall(VecRestoreArrayRead(equations->x, &x));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &hold, 1, MPI_INT, MPI_LAND, part->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, hold, 1, MPI_INT, MPI_LAND, part->comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Converged(SNES snes, PetscInt iteration, PetscReal xnorm, PetscReal snorm, PetscReal fnorm,
+                                SNESConvergedReason *reason, void *ctx)
+{
+  const Equations equations = ctx;
+  PetscReal       atol;
+  int             hold;
+
+  PetscFunctionBeginUser;
+  PetscCall(SNESGetTolerances(snes, &atol, NULL, NULL, NULL, NULL));
+  PetscCall(CheckRows(equations, atol, &hold));
+  if (iteration == 0) equations->first_held = NONE;
+  if (hold && equations->first_held == NONE) equations->first_held = iteration;
+  if (hold && !equations->warm && iteration < equations->first_held + MOST_TO_TIGHTEN) {
+    PetscCall(CheckRows(equations, COLD_TIGHTENING * atol, &hold));
+  }
   *reason = hold ? SNES_CONVERGED_FNORM_ABS : SNES_CONVERGED_ITERATING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
