@@ -1,7 +1,8 @@
 /* Not a test itself: lets the Python tests solve many networks at the cost of one start of MPI */
-static const char help[] = "solve_many FILE.inp... [options]\n"
+static const char help[] = "solve_many FILE.inp... [-instant] [options]\n"
                            "Writes every step of each network to FILE.inp.csv, and one line of tab-separated fields:\n"
-                           "file, steps solved, iterations, diagnosis. Warnings go to FILE.inp.log.\n";
+                           "file, steps solved, iterations, diagnosis. Warnings go to FILE.inp.log.\n"
+                           "With -instant, only time zero is solved.\n";
 
 #include "check.h"
 #include "hydraulics.h"
@@ -19,10 +20,13 @@ static PetscErrorCode Open(const char path[], Case *c)
 {
   const ReadRequest request = {.path = path, .messages = stderr};
   char              name[PETSC_MAX_PATH_LEN];
+  PetscBool         instant;
 
   PetscFunctionBeginUser;
   PetscCall(NetworkRead(&request, &c->network));
   Check(c->network, "Cannot read %s", path);
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-instant", &instant));
+  if (instant) c->network->times.duration = 0;
   PetscCall(PeriodCreate(c->network, &c->period));
   PetscCall(PetscSNPrintf(name, sizeof(name), "%s.csv", path));
   PetscCall(PetscFOpen(PETSC_COMM_SELF, name, "w", &c->csv));
