@@ -58,7 +58,7 @@ def case(options, *packages):
         case(""),
         case("-ksp_type preonly -pc_type lu -pc_factor_mat_solver_type mumps", "mumps"),
         case("-ksp_type cg -pc_type mg"),
-        pytest.param("-ksp_type cg -pc_type gamg", marks=pytest.mark.xfail(reason="stale eigenvalue estimates")),
+        case("-ksp_type cg -pc_type gamg"),
         case("-ksp_type cg -pc_type hypre", "hypre"),
         case("-pc_type asm"),
         case("-snes_fd_color"),

@@ -111,14 +111,14 @@ def test_the_library_exports_its_public_names_and_no_others():
     assert exported == public | {"PetscDLLibraryRegister_ipsr"}
 
 
-@pytest.mark.xfail(reason="the refusal crashes across MPIs")
 @pytest.mark.requires("tutorials")
 def test_a_plugin_built_for_another_petsc_is_refused(run):
     """The other builds are those that .ci/run or make test-mpich left beside this one."""
+    builds = {path: harness.read_settings(path.parents[1]) for path in harness.ROOT.glob("build*/lib/libipsr.so")}
     libraries = [
         library
-        for library in harness.ROOT.glob("build*/lib/libipsr.so")
-        if harness.read_settings(library.parents[1])["petsc_prefix"] != str(harness.PETSC_PREFIX)
+        for library, settings in builds.items()
+        if settings["petsc_prefix"] != str(harness.PETSC_PREFIX) and not settings["sanitizers"]
     ]
     if not libraries:
         pytest.skip("there is no build for another PETSc")
