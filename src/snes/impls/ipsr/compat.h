@@ -48,6 +48,13 @@ static inline PetscErrorCode IPSRRenewEigenvalueEstimates(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+#if PETSC_VERSION_LT(3, 26, 0)
+  #define IPSRPCNonzeroState(pc) ((pc)->matnonzerostate)
+#else
+  #define IPSRPCNonzeroState(pc)           ((pc)->matstate.nonzerostate)
+  #define KSPSetDiagonalScaleFix(ksp, fix) PETSC_SUCCESS /* a KSP no longer scales its matrix */
+#endif
+
 /* Restarts need more iterations than PETSc's defaults allow; limits that the user has set are kept */
 static inline PetscErrorCode IPSRSetDefaultLimits(SNES snes, PetscInt iterations, PetscInt evaluations)
 {

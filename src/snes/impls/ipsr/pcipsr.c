@@ -180,7 +180,7 @@ PetscErrorCode IPSRForgetFailure(PC pc)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factorization, PCLU, PCCHOLESKY, ""));
-  if (factorization && pc->failedreason) pc->matnonzerostate = -1;
+  if (factorization && pc->failedreason) IPSRPCNonzeroState(pc) = -1;
   PetscCall(PCSetFailedReason(pc, PC_NOERROR));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
