@@ -136,7 +136,7 @@ PetscErrorCode IPSRStartInterior(SNES snes)
   PetscReal  mu;
 
   PetscFunctionBegin;
-  if (ipsr->lower || ipsr->upper) PetscCall(MoveInside(snes, Tune("DEPTH", 0.3)));
+  if (ipsr->lower || ipsr->upper) PetscCall(MoveInside(snes, Tune("DEPTH", 0.35)));
   if (!IPSRIsFinite(ipsr->fnorm)) {
     PetscCall(IPSRAnyRank(snes, &ipsr->domain_error));
     ipsr->step.failure = WhyUndefined(ipsr);
