@@ -191,11 +191,17 @@ static PetscErrorCode SNESLineSearchApply_IPSR(SNESLineSearch ls)
   PetscCall(FirstLength(snes, ls->damping, &length));
   NoteBlocker(snes);
   shortest = length * PetscPowRealInt(0.5, ipsr->step.correctors ? (int)Tune("CTR", MOST_CORRECTED_TRIALS) : MOST_TRIALS);
-  for (; length > shortest && !OutOfEvaluations(snes); length *= ipsr->options.rho) {
+  if (IPSRIsInterior(ipsr) && ipsr->nforms == 1 && !ipsr->newton.replaces && ipsr->n2 > Tune("HN", 1000) && ipsr->potential.infeasibility < Tune("HI", 1e9) * ipsr->potential.gap && length < 1 && length > Tune("HMIN", 0.5) && !ipsr->on_curve) {
+    const PetscReal bold = PetscMin(1, Tune("HF", 2) * length);
+    PetscCall(IPSRTrialPoint(snes, bold, ls->vec_sol_new));
+    PetscCall(Judge(ls, bold, lenient, &potential, &accepted));
+    accepted = accepted && potential.infeasibility * Tune("HW", 1) + potential.gap < (1 - length) * IPSRError(ipsr) + length * ipsr->step.sigma * ipsr->potential.gap;
+    if (accepted) length = bold;
+  }
+ for (; !accepted && length > shortest && !OutOfEvaluations(snes); length *= ipsr->options.rho) {
     PetscCall(IPSRTrialPoint(snes, length, ls->vec_sol_new));
     PetscCall(Judge(ls, length, lenient, &potential, &accepted));
-    if (accepted) break;
-  }
+    if (accepted) break; }
   ls->lambda = length;
   if (accepted) PetscCall(PostCheck(ls, &potential, &accepted));
   if (accepted) PetscCall(Accept(ls, &potential));

@@ -68,7 +68,8 @@ PetscErrorCode IPSRTrialPoint(SNES snes, PetscReal length, Vec trial)
     for (PetscInt k = 0; k < ipsr->G.nslacks; k++) ipsr->w_other[k] = ipsr->w[k] + along * ipsr->direction.dw[k];
     for (PetscInt k = 0; k < ipsr->G.nslacks && ipsr->on_curve; k++)
       ipsr->w_other[k] += (length - along) * ipsr->predictor.dw[k];
-    if (ipsr->domain_lower || ipsr->domain_upper) PetscCall(StopShortOfLimits(snes, trial));
+    if (length >= ipsr->direction.longest && !ipsr->on_curve) IPSRCallForms(ipsr, hold_back, snes, Tune("HSH", 0.02), trial, ipsr->w_other);
+ if (ipsr->domain_lower || ipsr->domain_upper) PetscCall(StopShortOfLimits(snes, trial));
   } else if (length == 1) {
     PetscCall(SnapToFace(snes, ipsr->lower, trial));
     PetscCall(SnapToFace(snes, ipsr->upper, trial));

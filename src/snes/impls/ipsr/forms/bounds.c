@@ -191,6 +191,28 @@ static PetscErrorCode Follow_Bounds(SNES snes, Vec x, PetscReal w[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode HoldBack_Bounds(SNES snes, PetscReal share, Vec x, PetscReal w[])
+{
+  SNES_IPSR   *ipsr = (SNES_IPSR *)snes->data;
+  PetscScalar *a;
+  View         view;
+
+  PetscFunctionBegin;
+  PetscCall(GetView(snes, NULL, &ipsr->scales, &view));
+  PetscCall(VecGetArray(x, &a));
+  for (PetscInt k = 0; k < ipsr->G.npairs; k++) {
+    const PetscReal least = share * ipsr->w[2 * k];
+    const PetscInt  i     = ipsr->bounds->row[k];
+
+    if (w[2 * k] < least) a[i] += Sign(ipsr->bounds, k) * (least - w[2 * k]) * view.unknowns[i];
+    w[2 * k]     = PetscMax(w[2 * k], least);
+    w[2 * k + 1] = PetscMax(w[2 * k + 1], share * ipsr->w[2 * k + 1]);
+  }
+  PetscCall(VecRestoreArray(x, &a));
+  PetscCall(RestoreView(snes, NULL, &ipsr->scales, &view));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A multiplier starts as the part of F that has the right sign, plus what centres it */
 static PetscErrorCode Start_Bounds(SNES snes, PetscReal mu, PetscReal w[])
 {
@@ -333,7 +355,8 @@ const IPSRForm IPSRFormBounds = {
     .infeasibility = Infeasibility_Bounds,
     .start         = Start_Bounds,
     .follow        = Follow_Bounds,
-    .guess         = Guess_Bounds,
+    .hold_back = HoldBack_Bounds,
+ .guess = Guess_Bounds,
     .diagonal      = Diagonal_Bounds,
     .reduce        = Reduce_Bounds,
     .recover       = Recover_Bounds,

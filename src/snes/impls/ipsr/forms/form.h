@@ -53,6 +53,8 @@ typedef struct {
   PetscErrorCode (*start)(SNES, PetscReal mu, PetscReal w[]);
   /* Renews the slacks that are functions of x, after something else has moved it */
   PetscErrorCode (*follow)(SNES, Vec x, PetscReal w[]);
+  /* Moves a trial point back, pair by pair, until each slack keeps at least a share of its current value */
+  PetscErrorCode (*hold_back)(SNES, PetscReal share, Vec x, PetscReal w[]);
   /* Guesses the regime that active-set steps assume, and adds the number of changes to *changes */
   PetscErrorCode (*guess)(SNES, IPSRGuessSource, PetscInt *changes);
 
