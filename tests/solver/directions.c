@@ -44,7 +44,7 @@ static PetscErrorCode Function(SNES snes, Vec X, Vec F, void *ctx)
 
 static PetscErrorCode Jacobian(SNES snes, Vec X, Mat J, Mat P, void *ctx)
 {
-  const Test        *test              = (Test *)ctx;
+  const Test        *test            = (Test *)ctx;
   PetscScalar        a[BLOCK][BLOCK] = {{0}};
   PetscInt           indices[BLOCK];
   const PetscScalar *x;
@@ -56,8 +56,8 @@ static PetscErrorCode Jacobian(SNES snes, Vec X, Mat J, Mat P, void *ctx)
   a[BOXED][BOXED] = 3;
   a[BOXED][SIGNS] = a[FREE][LOWER] = a[FACTOR][FACTOR] = a[FACTOR][FREE] = 1;
   a[LOWER][FREE] = a[FREE][SWITCH] = a[FACTOR][PRODUCT] = -1;
-  a[PRODUCT][FACTOR]  = x[PRODUCT];
-  a[PRODUCT][PRODUCT] = x[FACTOR];
+  a[PRODUCT][FACTOR]                                    = x[PRODUCT];
+  a[PRODUCT][PRODUCT]                                   = x[FACTOR];
   PetscCall(VecRestoreArrayRead(X, &x));
   for (PetscInt i = 0; i < BLOCK; i++) indices[i] = test->first + i;
   PetscCall(MatSetValues(P, BLOCK, indices, BLOCK, indices, a[0], INSERT_VALUES));
@@ -152,7 +152,7 @@ static PetscErrorCode CheckCorrector(SNES snes)
 {
   SNES_IPSR       *ipsr      = (SNES_IPSR *)snes->data;
   const PetscReal *predictor = ipsr->predictor.dw, length = PetscMin(1, ipsr->predictor.longest);
-  PetscReal        gap       = 0;
+  PetscReal        gap = 0;
 
   PetscFunctionBeginUser;
   for (PetscInt row = 0; row < ipsr->G.nrows; row++) {
@@ -164,7 +164,8 @@ static PetscErrorCode CheckCorrector(SNES snes)
     gap += (1 - length) * Pair(&ipsr->G, row, ipsr->w, ipsr->w) + length * length * second_order;
   }
   PetscCall(IPSRReduce(snes, MPIU_SUM, 1, &gap));
-  CheckAtMost(PetscMin(PetscPowRealInt(gap / ipsr->potential.gap, 3), ipsr->options.sigma_max), ipsr->step.sigma + 1e-6);
+  CheckAtMost(PetscMin(PetscPowRealInt(gap / ipsr->potential.gap, 3), ipsr->options.sigma_max),
+              ipsr->step.sigma + 1e-6);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -222,9 +223,10 @@ static PetscErrorCode Run(PetscErrorCode (*check)(SNES), PetscReal curvature, co
   SNESLineSearch linesearch;
   PetscOptions   database;
   Mat            J;
-  Vec x, f;
+  Vec            x, f;
 
- PetscFunctionBeginUser; PetscCall(PetscOptionsCreate(&database));
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsCreate(&database));
   PetscCall(PetscOptionsInsertString(database, "-snes_max_it 3 -snes_ipsr_finish 0 -snes_ipsr_restarts 0"));
   PetscCall(PetscOptionsInsertString(database, options));
   PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, BLOCK, BLOCK, PETSC_DECIDE, PETSC_DECIDE, BLOCK, NULL, 0, NULL, &J));
@@ -244,7 +246,9 @@ static PetscErrorCode Run(PetscErrorCode (*check)(SNES), PetscReal curvature, co
   Check(test.checks == 3, "%" PetscInt_FMT " directions were checked with %s", test.checks, options);
   PetscCall(SNESDestroy(&snes));
   PetscCall(MatDestroy(&J));
-  PetscCall(VecDestroy(&x)); PetscCall(VecDestroy(&f)); PetscCall(PetscOptionsDestroy(&database));
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&f));
+  PetscCall(PetscOptionsDestroy(&database));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -3,7 +3,7 @@
 #include "ipsrimpl.h"
 
 #define TOLERANCE      PetscMax(1e-8, 100 * PETSC_MACHINE_EPSILON) /* PETSc's default rtol */
-#define LEAST_SIZE 1e-2 /* of an unknown that is near zero, relative to its scale */
+#define LEAST_SIZE     1e-2 /* of an unknown that is near zero, relative to its scale */
 #define DEFAULT_DIVTOL 1e4
 
 typedef PetscErrorCode ConvergenceTest(SNES, PetscInt, PetscReal, PetscReal, PetscReal, SNESConvergedReason *, void *);
@@ -56,7 +56,8 @@ static PetscBool Stagnant(SNES snes)
 {
   const SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
 
-  return (PetscBool)(ipsr->step.norm <= TOLERANCE * snes->xnorm && ipsr->fnorm > 0.5 * ipsr->previous_fnorm && !ipsr->strategy.changes);
+  return (PetscBool)(ipsr->step.norm <= TOLERANCE * snes->xnorm && ipsr->fnorm > 0.5 * ipsr->previous_fnorm &&
+                     !ipsr->strategy.changes);
 }
 
 /* Every row must be small beside its own terms, and far smaller if only the step says so. At tight tolerances it must
@@ -114,14 +115,14 @@ static PetscErrorCode IsPlausible(SNES snes, PetscBool *plausible)
   if (*plausible) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecWAXPY(ipsr->work[0], -1, ipsr->origin, snes->vec_sol));
   PetscCall(VecNorm(ipsr->work[0], NORM_2, &distance));
-  *plausible = (PetscBool)(distance <= 0.1 * snes->xnorm);
+  *plausible = (PetscBool)(distance <= IPSR_NEAR * snes->xnorm);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode StockTest(SNES snes, PetscReal snorm)
 {
   SNES_IPSR *ipsr      = (SNES_IPSR *)snes->data;
-  PetscBool  confirmed = PETSC_TRUE, postponed = PETSC_FALSE;
+  PetscBool  confirmed = PETSC_TRUE;
 
   PetscFunctionBegin;
   PetscCall(SNESConvergedDefault(snes, snes->iter, snes->xnorm, snorm, snes->norm, &snes->reason, NULL));
@@ -131,8 +132,8 @@ static PetscErrorCode StockTest(SNES snes, PetscReal snorm)
   if (snes->reason == SNES_CONVERGED_SNORM_RELATIVE) PetscCall(IsPlausible(snes, &confirmed));
   if (confirmed && (snes->reason == SNES_CONVERGED_FNORM_RELATIVE || snes->reason == SNES_CONVERGED_SNORM_RELATIVE))
     PetscCall(Confirm(snes, snes->reason, &confirmed));
-  if (snes->reason > 0 && confirmed && ipsr->fnorm > 0) PetscCall(IPSRStrategyPostponesEnd(snes, &postponed));
-  if (!confirmed || postponed) snes->reason = SNES_CONVERGED_ITERATING;
+  if (!confirmed || (snes->reason > 0 && ipsr->fnorm > 0 && IPSRPostponesEnd(snes)))
+    snes->reason = SNES_CONVERGED_ITERATING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

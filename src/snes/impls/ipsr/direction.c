@@ -32,7 +32,7 @@ static PetscBool NeedsPredictor(const SNES_IPSR *ipsr)
 /* Where F is nonlinear the products can run ahead of it to zero, and the iterates would jam at the boundary */
 static PetscReal LeastSigma(const SNES_IPSR *ipsr)
 {
-  const PetscReal least = (Tune("SFLOOR", 0.0) * PetscSqrtReal(ipsr->potential.infeasibility * ipsr->n2) + Tune("SQ", 0.1) * ipsr->potential.infeasibility) / ipsr->potential.gap;
+  const PetscReal least = 0.1 * ipsr->potential.infeasibility / ipsr->potential.gap;
 
   return ipsr->strategy.attempt->cautious ? PetscMax(least, 0.2) : least;
 }
@@ -56,7 +56,7 @@ PetscErrorCode IPSRChooseSigma(SNES snes)
     PetscCall(IPSRReduce(snes, MPIU_SUM, 1, &gap));
     sigma = PetscPowRealInt(PetscMax(gap, 0) / ipsr->potential.gap, 3); /* (32) */
   }
-  ipsr->step.sigma = PetscMin(PetscMax(sigma, LeastSigma(ipsr)), Tune("SMAX", ipsr->options.sigma_max));
+  ipsr->step.sigma = PetscMin(PetscMax(sigma, LeastSigma(ipsr)), ipsr->options.sigma_max);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -82,7 +82,7 @@ PetscErrorCode IPSRMehrotraDirection(SNES snes)
   PetscFunctionBegin;
   if (ipsr->step.failure) PetscFunctionReturn(PETSC_SUCCESS);
   /* The second-order term describes a full step of the predictor, and misleads if little of that can be taken */
-  if (!ipsr->options.curved && ipsr->direction.longest < Tune("MWCUT", 0.1)) weight = ipsr->direction.longest;
+  if (!ipsr->options.curved && ipsr->direction.longest < 0.1) weight = ipsr->direction.longest;
   AimAtCentre(ipsr, ipsr->step.sigma, ipsr->spare.target);
   for (PetscInt row = 0; row < ipsr->G.nrows; row++)
     ipsr->spare.target[row] -= weight * IPSRRowValue(&ipsr->G, row, ipsr->direction.dw); /* (35) */
@@ -120,7 +120,7 @@ static PetscInt MostCorrectors(const SNES_IPSR *ipsr)
 {
   if (ipsr->n2 == 0) return 0;
   if (ipsr->options.gondzio != PETSC_DECIDE) return ipsr->options.gondzio;
-  return ipsr->newton.direct ? (PetscInt)Tune("GOND", 3) : (PetscInt)Tune("GITER", 0);
+  return ipsr->newton.direct ? 3 : 0;
 }
 
 /* Gondzio's centrality correctors (48), for as long as they lengthen the step */

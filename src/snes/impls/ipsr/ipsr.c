@@ -137,7 +137,7 @@ static PetscErrorCode SNESCreate_IPSR(SNES snes)
       .warm_start     = PETSC_TRUE,
       .scaling        = PETSC_TRUE,
       .regularization = PETSC_TRUE,
-      .memory = 1,
+      .memory         = 1,
       .restarts       = PETSC_DECIDE,
   };
   SNES_IPSR *ipsr;
@@ -186,7 +186,8 @@ static const char *FindMismatch(void)
 
   if (PetscDataTypeGetSize(PETSC_INT, &int_size) || int_size != sizeof(PetscInt)) return "another size of indices";
   if (PetscDataTypeGetSize(PETSC_SCALAR, &scalar_size) || scalar_size != sizeof(PetscScalar)) return "other scalars";
-  if (PetscGetVersionNumber(major, minor, NULL, NULL) || major[0] != PETSC_VERSION_MAJOR || minor[0] != PETSC_VERSION_MINOR)
+  if (PetscGetVersionNumber(major, minor, NULL, NULL) || major[0] != PETSC_VERSION_MAJOR ||
+      minor[0] != PETSC_VERSION_MINOR)
     return "another version";
 #if !defined(PETSC_HAVE_MPIUNI)
   if (!MPI_Get_library_version(mpi, &length) && (strncmp(mpi, "Open MPI", 8) == 0) != open_mpi) return "another MPI";
@@ -212,8 +213,10 @@ PetscErrorCode SNESIPSRRegister(void)
   const char *mismatch = registered ? NULL : FindMismatch();
 
   if (mismatch) { /* PETSc's own error handling would pass a communicator */
-    (void)fprintf(stderr, "ipsr was built for PETSc %d.%d with %d-bit indices, but this program's PETSc has %s. Rebuild ipsr with it.\n",
-                  PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR, (int)(8 * sizeof(PetscInt)), mismatch);
+    (void)fprintf(
+        stderr,
+        "ipsr was built for PETSc %d.%d with %d-bit indices, but this program's PETSc has %s. Rebuild ipsr with it.\n",
+        PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR, (int)(8 * sizeof(PetscInt)), mismatch);
     return PETSC_ERR_LIB;
   }
   PetscFunctionBegin;

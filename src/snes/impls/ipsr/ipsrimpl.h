@@ -10,6 +10,12 @@
 #define IPSR_NAME_SIZE  128   /* room for a described row, unknown or disjunction */
 #define IPSR_NO_BOUND   1.e20 /* bounds and limits this far out stand for infinity */
 
+#define IPSR_STEP_LIMIT  1.e3                         /* a step to the boundary that is as good as infinite */
+#define IPSR_LEAST_SHIFT (16 * PETSC_MACHINE_EPSILON) /* a proximal term that only keeps pivots from being zero */
+#define IPSR_NEAR        0.1                          /* a move that is small beside the point */
+#define IPSR_FINISH_DROP 1e-2                         /* of the error, before a finish is tried or tried again */
+#define IPSR_MANY_PAIRS  1000                         /* in a problem that counts as large */
+
 /* What the user may set */
 typedef struct {
   SNESIPSRMethod      method;
@@ -49,9 +55,6 @@ typedef struct {
   PetscReal  longest; /* step to the boundary, up to IPSR_STEP_LIMIT */
 } IPSRDirection;
 
-#define IPSR_STEP_LIMIT  1.e3
-#define IPSR_LEAST_SHIFT (16 * PETSC_MACHINE_EPSILON)
-
 /* A matrix of the user's, and the modified one that the KSP sees in its place */
 typedef struct {
   Mat              matrix;   /* a copy, or a shell around the original */
@@ -68,11 +71,11 @@ typedef struct {
   PetscBool    pins;       /* some rank has fixed unknowns */
   Vec          diagonal;   /* D, and the diagonal of the pinned rows */
   Vec          rhs;
-  PetscReal    shift;      /* the proximal term in the matrix, relative to the scales */
-  PetscInt     solves;     /* since the matrix was formed */
-  PetscBool direct; /* the linear solver is a factorization */
-  Vec          solution;   /* of the solve in progress */
-  PetscBool    guessed;    /* and whether it holds a first guess */
+  PetscReal    shift;    /* the proximal term in the matrix, relative to the scales */
+  PetscInt     solves;   /* since the matrix was formed */
+  PetscBool    direct;   /* the linear solver is a factorization */
+  Vec          solution; /* of the solve in progress */
+  PetscBool    guessed;  /* and whether it holds a first guess */
 } IPSRNewton;
 
 /* What the monitor says of the last iteration */
@@ -85,8 +88,8 @@ typedef struct {
   PetscBool           restarted;     /* it began a restart */
   PetscBool           scaled;        /* it chose new scales */
   PetscBool           centred;       /* it fell back on the direction (24) */
-  PetscBool limited; /* it pointed beyond a domain limit */
- PetscBool uphill;        /* the potential rose */
+  PetscBool           limited;       /* it pointed beyond a domain limit */
+  PetscBool           uphill;        /* the potential rose */
   SNESConvergedReason failure;       /* why no step was taken, if none was */
 } IPSRStep;
 
@@ -99,35 +102,39 @@ typedef struct {
   PetscBool   cautious;   /* more centring */
   PetscBool   unsearched; /* take the longest step, whatever the potential does */
   PetscBool   scattered;  /* start from a pseudo-random point */
-  PetscReal   proximal;   /* first weight of a proximal term that moves with the iterates */
+  PetscBool   proximal;   /* add a proximal term that moves with the iterates */
 } IPSRAttempt;
 
 #define IPSR_NBLOCKERS 8
 
 /* The state of the decisions in strategy.c */
 typedef struct {
-  const IPSRAttempt *attempt;
-  PetscInt           restarts;       /* made in this solve */
-  PetscBool          fresh;          /* the phase has yet to be started */
-  PetscBool          resumed;        /* the guess is near the last solution */
-  PetscBool          near;           /* no row asks for a move that is large beside the guess */
-  PetscInt           steps;          /* in this run of active-set steps */
-  PetscInt           idle;           /* active-set steps since the last progress */
-  PetscInt changes; /* of regime, in the guess that the current step follows */
- PetscInt fewest_changes; /* in this run of active-set steps */
-  PetscReal          record;         /* least scaled residual of this run of active-set steps */
-  PetscInt           finishes;       /* abandoned in this attempt */
-  PetscReal          finish_below;   /* the error under which a finish may begin */
-  PetscBool          polishing;      /* the end of the solve has been postponed once */
-  PetscBool          must_finish;    /* and that has just happened */
-  PetscReal first_fnorm; /* where the scales were last chosen */
- PetscReal first_error;    /* of this attempt */
-  PetscReal last_norm; /* of the last interior direction */
- PetscReal mark;           /* error at the last progress of the interior steps */
-  PetscInt           stalled;        /* interior steps since then */
-  PetscInt blockers[IPSR_NBLOCKERS]; /* local slacks that cut the last steps of the first attempt short, or -1 */
-  SNESConvergedReason first_failure; /* why the first attempt ended */
+  const IPSRAttempt  *attempt;
+  PetscInt            restarts;                 /* made in this solve */
+  SNESConvergedReason first_failure;            /* why the first attempt ended */
+  PetscBool           fresh;                    /* the phase has yet to be started */
+  PetscBool           resumed;                  /* the guess is near the last solution */
+  PetscBool           near;                     /* no row asks for a move that is large beside the guess */
+  PetscReal           first_fnorm, first_error; /* of this attempt */
+  PetscReal           mark;                     /* error at the last progress of the interior steps */
+  PetscInt            stalled;                  /* interior steps since then */
+  PetscReal           interior_norm;            /* of the last interior direction */
+  PetscInt            changes;                  /* of regime, in the last guess */
+  PetscInt            finishes;                 /* abandoned in this attempt */
+  PetscReal           finish_below;             /* the error under which a finish may begin */
+  PetscBool           postponed;                /* the end of the solve has been, once */
+  PetscBool           must_finish;              /* and that has just happened */
+  PetscInt            blockers[IPSR_NBLOCKERS]; /* local slacks that cut the first attempt's last steps short, or -1 */
 } IPSRStrategy;
+
+/* A run of active-set steps */
+typedef struct {
+  PetscInt  steps;
+  PetscInt  idle;           /* steps since the last progress */
+  PetscInt  fewest_changes; /* of regime */
+  PetscReal record;         /* least scaled residual */
+  PetscReal norm;           /* of the last direction */
+} IPSRProbation;
 
 typedef struct _n_IPSRBounds       *IPSRBounds;
 typedef struct _n_IPSRDisjunctions *IPSRDisjunctions;
@@ -150,9 +157,9 @@ typedef struct {
   void            *name_ctx;
   PetscInt         n, offset; /* local size, and global index of the first local row */
   IPSRProducts     G;
-  PetscReal        n2;   /* logarithms in the barrier, over all ranks */
-  PetscReal zeta; /* in use */
-  PetscReal weight; /* of F'F in the error (26), which the paper leaves to the units of F */
+  PetscReal        n2;     /* logarithms in the barrier, over all ranks */
+  PetscReal        zeta;   /* in use */
+  PetscReal        weight; /* of F'F in the error (26), which the paper leaves to the units of F */
   IPSRScales       scales;
 
   /* The iterate, beside snes->vec_sol and snes->vec_func */
@@ -164,7 +171,7 @@ typedef struct {
   PetscInt      nhistory;                 /* how many were ever put there in this attempt */
   PetscReal     sigma;                    /* for Wang's heuristic */
   PetscReal     fnorm, scaled_fnorm;      /* of the user's residual; infinite where F is not defined */
-  PetscReal previous_fnorm, previous_scaled_fnorm;
+  PetscReal     previous_fnorm, previous_scaled_fnorm;
   PetscBool     domain_error; /* F was last undefined because the user said so, not because of a NaN */
   PetscBool     linearized;   /* the Jacobian is that of the current point */
 
@@ -174,6 +181,7 @@ typedef struct {
   IPSRNewton    newton;
   IPSRStep      step;
   IPSRStrategy  strategy;
+  IPSRProbation probation;
 
   Vec       origin;  /* the user's guess, moved into the box */
   Vec       reserve; /* where to return if active-set steps fail */
@@ -183,7 +191,7 @@ typedef struct {
   PetscBool converged; /* and the last one converged */
   Vec       work[2];
 
-  PetscErrorCode (*user_function)(SNES, Vec, Vec, void *); /* while the guard of evaluate.c stands in for it */
+  PetscErrorCode (*user_function)(SNES, Vec, Vec, void *); /* while that of guard.c stands in for it */
 } SNES_IPSR;
 
 static inline PetscBool IPSRIsInterior(const SNES_IPSR *ipsr)
@@ -205,6 +213,12 @@ static inline PetscReal IPSRMu(const SNES_IPSR *ipsr)
 static inline PetscReal IPSRError(const SNES_IPSR *ipsr)
 {
   return ipsr->potential.infeasibility + ipsr->potential.gap;
+}
+
+/* The share of it that this attempt has left */
+static inline PetscReal IPSRErrorLeft(const SNES_IPSR *ipsr)
+{
+  return IPSRError(ipsr) / ipsr->strategy.first_error;
 }
 
 static inline PetscBool IPSRIsFinite(PetscReal a)
@@ -330,22 +344,36 @@ PETSC_INTERN PetscErrorCode IPSRCentredDirection(SNES);
 PETSC_INTERN PetscErrorCode IPSRMehrotraDirection(SNES);
 PETSC_INTERN PetscErrorCode IPSRGondzioCorrectors(SNES);
 
-/* trial.c, linesearch.c */
+/* trial.c, acceptance.c, linesearch.c */
 PETSC_INTERN PetscErrorCode IPSRTrialPoint(SNES, PetscReal, Vec);
+PETSC_INTERN PetscErrorCode IPSRJudge(SNESLineSearch, PetscReal, PetscBool, IPSRPotential *, PetscBool *);
 PETSC_INTERN PetscErrorCode IPSRLineSearch(SNES);
 PETSC_INTERN PetscErrorCode SNESLineSearchCreate_IPSR(SNESLineSearch);
 
-/* convergence.c, strategy.c, solve.c */
+/* multigrid.c */
+PETSC_INTERN PetscErrorCode IPSRMultigridSetUp(SNES, PC);
+PETSC_INTERN PetscErrorCode IPSRMultigridTolerance(SNES, PC, PetscReal *);
+PETSC_INTERN PetscErrorCode IPSRMultigridKeepsHierarchy(SNES, PC, PetscBool *);
+
+/* convergence.c, solve.c */
 PETSC_INTERN PetscErrorCode IPSRConverged(SNES);
 PETSC_INTERN PetscErrorCode IPSRNothingToGain(SNES, PetscBool *);
-PETSC_INTERN PetscErrorCode    IPSRGuess(SNES, IPSRGuessSource);
+PETSC_INTERN PetscErrorCode SNESSolve_IPSR(SNES);
+
+/* strategy.c, restart.c */
 PETSC_INTERN PetscErrorCode    IPSRStrategyBegin(SNES);
 PETSC_INTERN PetscErrorCode    IPSRStrategyPrepare(SNES);
 PETSC_INTERN PetscErrorCode    IPSRStrategyReview(SNES);
-PETSC_INTERN PetscErrorCode    IPSRStrategyPostponesEnd(SNES, PetscBool *);
+PETSC_INTERN void              IPSREnterInterior(SNES_IPSR *);
 PETSC_INTERN PetscErrorCode    IPSRRestart(SNES, SNESConvergedReason);
 PETSC_INTERN const IPSRAttempt IPSRLadder[];
-PETSC_INTERN PetscErrorCode    SNESSolve_IPSR(SNES);
+
+/* probation.c */
+PETSC_INTERN PetscErrorCode IPSRGuess(SNES, IPSRGuessSource);
+PETSC_INTERN PetscErrorCode IPSREnterActiveSet(SNES, IPSRPhase);
+PETSC_INTERN PetscErrorCode IPSRConsiderFinish(SNES);
+PETSC_INTERN PetscErrorCode IPSRReviewActiveSetStep(SNES);
+PETSC_INTERN PetscBool      IPSRPostponesEnd(SNES);
 
 /* pcipsr.c */
 PETSC_INTERN PetscErrorCode PCCreate_IPSR(PC);
@@ -361,11 +389,5 @@ PETSC_INTERN PetscErrorCode IPSRDescribeSlack(SNES, PetscInt, char[IPSR_NAME_SIZ
 PETSC_INTERN PetscErrorCode IPSRViewUnsettled(SNES, PetscViewer);
 PETSC_INTERN PetscErrorCode IPSRRaiseUnsettled(SNES);
 PETSC_INTERN PetscErrorCode IPSRViewTerms(SNES, PetscViewer);
-
-static inline PetscReal Tune(const char *name, PetscReal value)
-{
-  const char *s = getenv(name);
-  return s ? atof(s) : value;
-}
 
 #endif

@@ -1,9 +1,8 @@
 /* One solve with the Newton matrix: how the user's KSP is driven, checked, and rescued when it fails */
 #include "ipsrimpl.h"
 
-#define KSP_DEFAULT_RTOL 1e-5
-#define FIRST_SHIFT      1e-10 /* of the proximal terms that are tried on a failure */
-#define LAST_SHIFT       1.0
+#define FIRST_SHIFT 1e-10 /* of the proximal terms that are tried on a failure */
+#define LAST_SHIFT  1.0
 
 /* vinewtonrsls leaves a smaller matrix in the KSP, which would refuse ours */
 static PetscErrorCode DropOtherSizes(SNES snes, PetscInt n)
@@ -23,45 +22,16 @@ static PetscErrorCode DropOtherSizes(SNES snes, PetscInt n)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Rediscretized coarse operators would never see the barrier, so multigrid is Galerkin unless the user insists */
 PetscErrorCode IPSRLinearSolverSetUp(SNES snes)
 {
-  SNES_IPSR       *ipsr = (SNES_IPSR *)snes->data;
-  PC               pc;
-  PCMGGalerkinType galerkin;
-  PetscBool        multigrid, chosen, matrix_free;
+  PC pc;
 
   PetscFunctionBegin;
   PetscCall(SNESGetKSP(snes, &snes->ksp));
-  PetscCall(DropOtherSizes(snes, ipsr->n));
+  PetscCall(DropOtherSizes(snes, ((SNES_IPSR *)snes->data)->n));
   PetscCall(KSPSetDiagonalScaleFix(snes->ksp, PETSC_TRUE)); /* the matrix and right-hand side are used again */
-  PetscCall(KSPGetPC(snes->ksp, &pc)); PetscCall(IPSRRenewEigenvalueEstimates(pc));
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMG, &multigrid));
-  if (!multigrid || !ipsr->nforms) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PCMGGetGalerkin(pc, &galerkin));
-  PetscCall(PetscOptionsHasName(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, "-pc_mg_galerkin", &chosen));
-  if (chosen || galerkin != PC_MG_GALERKIN_NONE) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)snes->jacobian, &matrix_free, MATMFFD, MATSHELL, ""));
-  PetscCall(PCMGSetGalerkin(pc, matrix_free ? PC_MG_GALERKIN_PMAT : PC_MG_GALERKIN_BOTH));
-  if (matrix_free) PetscCall(PCSetUseAmat(pc, PETSC_FALSE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* With multigrid the preconditioned residual is the error, and an interior direction needs few digits */
-static PetscErrorCode ChooseTolerance(SNES snes, PetscReal *rtol)
-{
-  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
-  PC         pc;
-  PetscBool  multigrid, chosen;
-
-  PetscFunctionBegin;
-  if (*rtol != KSP_DEFAULT_RTOL || snes->ksp_ewconv || ipsr->n2 == 0 || !IPSRIsInterior(ipsr))
-    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPGetPC(snes->ksp, &pc));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &multigrid, PCMG, PCGAMG, PCHYPRE, PCML, ""));
-  if (!multigrid) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscOptionsHasName(((PetscObject)pc)->options, ((PetscObject)snes->ksp)->prefix, "-ksp_rtol", &chosen));
-  if (!chosen) *rtol = Tune("KRTOL", 1e-2);
+  PetscCall(IPSRMultigridSetUp(snes, pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -80,10 +50,10 @@ static PetscErrorCode RunKSP(SNES snes, Vec rhs, Vec solution, PetscBool *failed
 
   PetscFunctionBegin;
   PetscCall(KSPGetTolerances(snes->ksp, &rtol, &atol, &dtol, &limit));
-  chosen = rtol;
-  PetscCall(ChooseTolerance(snes, &chosen));
+  chosen   = rtol;
   patience = limit;
   PetscCall(KSPGetPC(snes->ksp, &pc));
+  PetscCall(IPSRMultigridTolerance(snes, pc, &chosen));
   PetscCall(PCIPSRGetPatience(pc, &patience));
   PetscCall(KSPSetTolerances(snes->ksp, chosen, atol, dtol, patience));
   if (ipsr->newton.solves++) snes->ksp_ewconv = PETSC_FALSE;
@@ -220,12 +190,14 @@ static PetscErrorCode SolveWithRescue(SNES snes)
   SNES_IPSR  *ipsr   = (SNES_IPSR *)snes->data;
   IPSRNewton *newton = &ipsr->newton;
   PC          pc;
-  PetscInt iterations;
- PetscBool preonly, ours, lagged, failed = PETSC_TRUE, retry = PETSC_TRUE;
+  PetscInt    iterations;
+  PetscBool   preonly, ours, lagged, kept, failed = PETSC_TRUE, retry = PETSC_TRUE;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(snes->ksp, &pc));
   PetscCall(KSPGetReusePreconditioner(snes->ksp, &lagged));
+  PetscCall(IPSRMultigridKeepsHierarchy(snes, pc, &kept));
+  if (kept) PetscCall(KSPSetReusePreconditioner(snes->ksp, PETSC_TRUE));
   PetscCall(PetscObjectTypeCompare((PetscObject)snes->ksp, KSPPREONLY, &preonly));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &ours, PCIPSR, PCLU, PCCHOLESKY, PCREDUNDANT, ""));
   while (failed && retry) {
@@ -233,9 +205,9 @@ static PetscErrorCode SolveWithRescue(SNES snes)
     else PetscCall(SolveIteratively(snes, newton->guessed, newton->solution, &failed));
     newton->guessed = PETSC_FALSE;
     if (failed) PetscCall(Rescue(snes, &retry));
- }
- PetscCall(KSPGetIterationNumber(snes->ksp, &iterations));
- newton->direct = (PetscBool)((preonly || ours) && iterations <= 2);
+  }
+  PetscCall(KSPGetIterationNumber(snes->ksp, &iterations));
+  newton->direct = (PetscBool)((preonly || ours) && iterations <= 2);
   PetscCall(KSPSetReusePreconditioner(snes->ksp, lagged));
   if (failed) {
     snes->numLinearSolveFailures++;

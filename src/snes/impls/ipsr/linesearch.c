@@ -4,24 +4,12 @@
 #define MOST_TRIALS           40
 #define MOST_CORRECTED_TRIALS 4 /* before the centred direction is preferred */
 
-static PetscErrorCode Report(SNESLineSearch ls, const char what[], PetscReal length, PetscReal value,
-                             PetscBool accepted)
-{
-  PetscFunctionBegin;
-  if (!ls->monitor) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscViewerASCIIAddTab(ls->monitor, ((PetscObject)ls)->tablevel));
-  PetscCall(PetscViewerASCIIPrintf(ls->monitor, "    Line search: lambda %.6e, %s %.12e, %s\n", (double)length, what,
-                                   (double)value, accepted ? "accepted" : "refused"));
-  PetscCall(PetscViewerASCIISubtractTab(ls->monitor, ((PetscObject)ls)->tablevel));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* The first length that satisfies (28). The fraction to the boundary rises towards 1 as the error falls. */
 static PetscErrorCode FirstLength(SNES snes, PetscReal damping, PetscReal *length)
 {
   SNES_IPSR         *ipsr    = (SNES_IPSR *)snes->data;
   const IPSROptions *options = &ipsr->options;
-  const PetscReal    margin  = PetscMax(IPSRError(ipsr) / ipsr->strategy.first_error, Tune("MARGIN", 1e-6));
+  const PetscReal    margin  = PetscMax(IPSRErrorLeft(ipsr), 1e-6);
   PetscReal          longest = ipsr->direction.longest;
 
   PetscFunctionBegin;
@@ -32,7 +20,7 @@ static PetscErrorCode FirstLength(SNES snes, PetscReal damping, PetscReal *lengt
     PetscCall(IPSRReduce(snes, MPIU_MIN, 1, &longest));
   }
   *length *= options->xi;
-  if (options->fraction > 0) *length = PetscMin(*length, PetscMax(Tune("FRAC", options->fraction), 1 - margin) * longest);
+  if (options->fraction > 0) *length = PetscMin(*length, PetscMax(options->fraction, 1 - margin) * longest);
   while (*length >= longest && *length > 0) *length *= options->rho;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -48,76 +36,6 @@ static void NoteBlocker(SNES snes)
   *blocker = -1;
   for (PetscInt k = 0; k < ipsr->G.nslacks && longest < 0.5 && *blocker < 0; k++)
     if (ipsr->w[k] + (1 + PETSC_SMALL) * longest * ipsr->direction.dw[k] <= 0) *blocker = k;
-}
-
-/* The potential that a step has to improve on: the worst of the last few */
-static PetscReal Reference(const SNES_IPSR *ipsr)
-{
-  PetscReal worst = ipsr->potential.psi;
-
-  for (PetscInt back = 1; back <= Tune("MEM", ipsr->options.memory) && back <= ipsr->nhistory; back++)
-    worst = PetscMax(worst, ipsr->history[(ipsr->nhistory - back) % IPSR_MAX_MEMORY]);
-  if (ipsr->nhistory < Tune("NUP", 0)) worst += ipsr->zeta * log(Tune("UPH", 10));
- return worst;
-}
-
-/* How far the user's rows of F at the trial point are from their linear model, scaled */
-static PetscErrorCode Curvature(SNESLineSearch ls, PetscReal *error)
-{
-  SNES_IPSR   *ipsr = (SNES_IPSR *)ls->snes->data;
-  PetscScalar *e;
-
-  PetscFunctionBegin;
-  PetscCall(VecWAXPY(ipsr->work[0], -1, ls->vec_sol, ls->vec_sol_new));
-  PetscCall(IPSRJacobianTimesWork(ls->snes));
-  PetscCall(VecAXPBYPCZ(ipsr->work[1], 1, -1, 1, ls->vec_func, ls->vec_func_new));
-  PetscCall(VecPointwiseDivide(ipsr->work[1], ipsr->work[1], ipsr->scales.rows));
-  PetscCall(VecGetArray(ipsr->work[1], &e));
-  for (PetscInt i = 0; i < ipsr->n; i++)
-    if (ipsr->newton.kind[i] != IPSR_ROW_USER) e[i] = 0;
-  PetscCall(VecRestoreArray(ipsr->work[1], &e));
-  PetscCall(VecNorm(ipsr->work[1], NORM_2, error));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A wrong guess of the regime may raise the residual, and a shorter step is no cure for that. It is for curvature. */
-static PetscErrorCode JudgeActiveSetStep(SNESLineSearch ls, PetscReal length, PetscBool lenient, PetscBool *accepted)
-{
-  SNES_IPSR      *ipsr   = (SNES_IPSR *)ls->snes->data;
-  const PetscReal before = ipsr->previous_scaled_fnorm;
-  PetscReal       error;
-
-  PetscFunctionBegin;
-  *accepted = IPSRIsFinite(ipsr->fnorm);
-  if (!*accepted || lenient || ipsr->phase == IPSR_PHASE_FINISH || before < PETSC_SQRT_MACHINE_EPSILON) PetscFunctionReturn(PETSC_SUCCESS);
-  if (ipsr->scaled_fnorm <= (1 - Tune("AAL", 0.6) * length) * before) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Curvature(ls, &error));
-  *accepted = (PetscBool)!(error > Tune("CURV", 0.5) * length * before);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Evaluates the trial point. An interior step must satisfy (29); an active-set step need only leave F defined. */
-static PetscErrorCode Judge(SNESLineSearch ls, PetscReal length, PetscBool lenient, IPSRPotential *potential,
-                            PetscBool *accepted)
-{
-  SNES       snes = ls->snes;
-  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
-
-  PetscFunctionBegin;
-  PetscCall(IPSREvaluate(snes, ls->vec_sol_new, ls->vec_func_new));
-  if (IPSRIsInterior(ipsr)) {
-    const PetscReal decrease = Tune("ALPHA", ipsr->options.alpha) * length * (1 - ipsr->step.sigma) * (ipsr->zeta - ipsr->n2);
-
-    PetscCall(IPSRPotentialAt(snes, ls->vec_func_new, ipsr->w_other, potential));
-    *accepted = lenient ? IPSRIsFinite(potential->psi) : (PetscBool)(potential->psi <= Reference(ipsr) - decrease);
-    if (!lenient && length > Tune("NBL", 0.1) && potential->infeasibility > PetscMax((1 - Tune("NBA", 0) * length) * ipsr->potential.infeasibility, Tune("NB", 1) * potential->gap)) *accepted = PETSC_FALSE;
- PetscCall(Report(ls, "potential", length, potential->psi, *accepted));
-  } else {
-    PetscCall(IPSRResidualNorms(snes, ls->vec_sol_new, ls->vec_func_new));
-    PetscCall(JudgeActiveSetStep(ls, length, lenient, accepted));
-    PetscCall(Report(ls, "residual", length, ipsr->fnorm, *accepted));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscBool OutOfEvaluations(SNES snes)
@@ -153,7 +71,7 @@ static PetscErrorCode PostCheck(SNESLineSearch ls, IPSRPotential *potential, Pet
   if (!changed_w) PetscCall(VecWAXPY(ls->vec_sol_new, -ls->lambda, ls->vec_update, ls->vec_sol));
   PetscCall(IPSRProject(snes, ls->vec_sol_new));
   if (IPSRIsInterior(ipsr)) IPSRCallForms(ipsr, follow, snes, ls->vec_sol_new, ipsr->w_other);
-  PetscCall(Judge(ls, ls->lambda, PETSC_TRUE, potential, accepted));
+  PetscCall(IPSRJudge(ls, ls->lambda, PETSC_TRUE, potential, accepted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -175,6 +93,25 @@ static PetscErrorCode Accept(SNESLineSearch ls, const IPSRPotential *potential)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Among many bounds a few always block the step. So a longer one is tried first, with those few held back, and kept if
+   it leaves less error than the plain step promises. */
+static PetscErrorCode TryBoldStep(SNESLineSearch ls, PetscReal *length, IPSRPotential *potential, PetscBool *accepted)
+{
+  const SNES_IPSR *ipsr    = (SNES_IPSR *)ls->snes->data;
+  const PetscReal  bold    = PetscMin(ls->damping * ipsr->options.xi, 4 * *length);
+  const PetscReal  promise = (1 - *length) * IPSRError(ipsr) + *length * ipsr->step.sigma * ipsr->potential.gap;
+
+  PetscFunctionBegin;
+  if (!IPSRIsInterior(ipsr) || ipsr->newton.replaces || ipsr->n2 <= IPSR_MANY_PAIRS || ipsr->on_curve ||
+      ipsr->options.fraction == 0 || bold <= *length)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IPSRTrialPoint(ls->snes, bold, ls->vec_sol_new));
+  PetscCall(IPSRJudge(ls, bold, PETSC_FALSE, potential, accepted));
+  if (potential->infeasibility + potential->gap >= promise) *accepted = PETSC_FALSE;
+  if (*accepted) *length = bold;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SNESLineSearchApply_IPSR(SNESLineSearch ls)
 {
   SNES          snes = ls->snes;
@@ -190,18 +127,13 @@ static PetscErrorCode SNESLineSearchApply_IPSR(SNESLineSearch ls)
   PetscCall(PreCheck(ls));
   PetscCall(FirstLength(snes, ls->damping, &length));
   NoteBlocker(snes);
-  shortest = length * PetscPowRealInt(0.5, ipsr->step.correctors ? (int)Tune("CTR", MOST_CORRECTED_TRIALS) : MOST_TRIALS);
-  if (IPSRIsInterior(ipsr) && ipsr->nforms == 1 && !ipsr->newton.replaces && ipsr->n2 > Tune("HN", 1000) && ipsr->potential.infeasibility < Tune("HI", 1e9) * ipsr->potential.gap && length < 1 && length > Tune("HMIN", 0.5) && !ipsr->on_curve) {
-    const PetscReal bold = PetscMin(1, Tune("HF", 2) * length);
-    PetscCall(IPSRTrialPoint(snes, bold, ls->vec_sol_new));
-    PetscCall(Judge(ls, bold, lenient, &potential, &accepted));
-    accepted = accepted && potential.infeasibility * Tune("HW", 1) + potential.gap < (1 - length) * IPSRError(ipsr) + length * ipsr->step.sigma * ipsr->potential.gap;
-    if (accepted) length = bold;
-  }
- for (; !accepted && length > shortest && !OutOfEvaluations(snes); length *= ipsr->options.rho) {
+  shortest = length * PetscPowRealInt(0.5, ipsr->step.correctors ? MOST_CORRECTED_TRIALS : MOST_TRIALS);
+  PetscCall(TryBoldStep(ls, &length, &potential, &accepted));
+  while (!accepted && length > shortest && !OutOfEvaluations(snes)) {
     PetscCall(IPSRTrialPoint(snes, length, ls->vec_sol_new));
-    PetscCall(Judge(ls, length, lenient, &potential, &accepted));
-    if (accepted) break; }
+    PetscCall(IPSRJudge(ls, length, lenient, &potential, &accepted));
+    if (!accepted) length *= ipsr->options.rho;
+  }
   ls->lambda = length;
   if (accepted) PetscCall(PostCheck(ls, &potential, &accepted));
   if (accepted) PetscCall(Accept(ls, &potential));

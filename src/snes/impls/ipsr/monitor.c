@@ -40,10 +40,6 @@ PetscErrorCode IPSRMonitor(SNES snes, PetscInt iteration, PetscReal fnorm, Petsc
                                      ipsr->step.correctors));
     PetscCall(PrintRemarks(ipsr, viewer));
   }
-  if (getenv("DBG"))
-    PetscCall(PetscViewerASCIIPrintf(viewer, " [inf %.1e sres %.1e ch %d |d| %.1e ksp %d]",
-                                     sqrt(ipsr->potential.infeasibility), ipsr->scaled_fnorm,
-                                     (int)ipsr->strategy.changes, ipsr->step.norm, (int)snes->linear_its));
   PetscCall(PetscViewerASCIIPrintf(viewer, "\n"));
   PetscCall(PetscViewerASCIIUseTabs(viewer, PETSC_TRUE));
   PetscCall(PetscViewerASCIISubtractTab(viewer, ((PetscObject)snes)->tablevel));

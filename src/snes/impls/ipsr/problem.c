@@ -215,8 +215,7 @@ static PetscErrorCode CountProducts(SNES snes)
   ipsr->newton.pins     = (PetscBool)(counts[1] > 0);
   ipsr->newton.replaces = (PetscBool)(counts[2] > 0);
   /* The paper's n2^1.5 is too near n2 when there are few products */
-  ipsr->zeta =
-      options->zeta > 0 ? options->zeta : PetscMax(ipsr->n2 * PetscSqrtReal(ipsr->n2), Tune("ZETA", 10) * ipsr->n2 + 1);
+  ipsr->zeta = options->zeta > 0 ? options->zeta : PetscMax(ipsr->n2 * PetscSqrtReal(ipsr->n2), 10 * ipsr->n2 + 1);
   PetscCheck(ipsr->zeta > ipsr->n2, PetscObjectComm((PetscObject)snes), PETSC_ERR_ARG_OUTOFRANGE,
              "zeta (-snes_ipsr_zeta) is %g, but must exceed the number of terms in the barrier, %.0f",
              (double)ipsr->zeta, (double)ipsr->n2);

@@ -207,7 +207,7 @@ PetscErrorCode SNESIPSRGetRegularization(SNES snes, PetscBool *regularization)
 - memory - from 0, for a monotone search, to 32
 
   Options Database Key:
-. -snes_ipsr_nonmonotone <4> - the memory
+. -snes_ipsr_nonmonotone <1> - the memory
 
   Level: advanced
 

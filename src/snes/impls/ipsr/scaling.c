@@ -119,8 +119,8 @@ static PetscErrorCode JacobiDistance(SNES snes, PetscReal *distance)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One size for all unknowns: 1, unless the guess and the equations say otherwise. The inverse of a discrete operator
-   can magnify the Jacobi distance by the square of the number of unknowns. */
+/* One size for all unknowns: 1, unless the guess and the equations say clearly otherwise. The inverse of a discrete
+   operator can magnify the Jacobi distance by the square of the number of unknowns. */
 static PetscErrorCode CommonSize(SNES snes, PetscReal *size)
 {
   SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
@@ -131,11 +131,11 @@ static PetscErrorCode CommonSize(SNES snes, PetscReal *size)
   PetscCall(VecGetSize(snes->vec_sol, &N));
   PetscCall(VecNorm(snes->vec_sol, NORM_INFINITY, &largest));
   PetscCall(JacobiDistance(snes, &distance));
-  ipsr->strategy.near = (PetscBool)(distance <= Tune("NEAR", 0.1) * largest);
+  ipsr->strategy.near = (PetscBool)(distance <= IPSR_NEAR * largest);
   most                = PetscMax(largest, distance * (PetscReal)N * (PetscReal)N);
-  *size = most > 0 && most < Tune("DOWN", 1e-3) ? most : 1;
-  if (distance > Tune("UP", 10) * PetscMax(1, largest)) *size = distance;
- else if (ipsr->strategy.attempt->own_scales && largest > 0) *size = PetscMax(largest, distance);
+  if (distance > 10 * PetscMax(1, largest)) *size = distance;
+  else if (ipsr->strategy.attempt->own_scales && largest > 0) *size = PetscMax(largest, distance);
+  else *size = most > 0 && most < 1e-3 ? most : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

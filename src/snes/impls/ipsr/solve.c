@@ -64,8 +64,8 @@ static PetscErrorCode Iterate(SNES snes)
     PetscCall(IPSRMoveTo(snes, snes->vec_sol)); /* the update may have changed F */
   }
   PetscCall(IPSRStrategyPrepare(snes));
-  ipsr->step.phase = ipsr->phase;
- ipsr->previous_scaled_fnorm = ipsr->scaled_fnorm;
+  ipsr->step.phase            = ipsr->phase;
+  ipsr->previous_scaled_fnorm = ipsr->scaled_fnorm;
   if (!ipsr->step.failure) PetscCall(IPSRLinearize(snes));
   if (ipsr->step.failure) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IPSRNewtonForm(snes));

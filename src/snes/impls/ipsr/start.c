@@ -1,7 +1,8 @@
 /* Starting points: Step 1 of Wang's algorithm, on which the paper is silent */
 #include "ipsrimpl.h"
 
-#define LIMIT_DEPTH Tune("LDEPTH", 0.4) /* of the depth behind bounds: a solution may well lie on a domain limit */
+#define DEPTH       0.35 /* of a starting point behind a bound, in the scale of the unknown */
+#define LIMIT_DEPTH 0.4  /* and as a share of that behind a domain limit, on which a solution may well lie */
 
 /* Moves x to a distance of depth times its scale from the faces given, or to the middle if they are closer */
 static PetscErrorCode MoveAway(SNES snes, Vec lower_face, Vec upper_face, PetscReal depth, Vec x)
@@ -33,35 +34,35 @@ static PetscErrorCode MoveAway(SNES snes, Vec lower_face, Vec upper_face, PetscR
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether F has kept close to its linear model on the way from the point of the last Jacobian, where it was f */
-static PetscErrorCode StayedLinear(SNES snes, Vec from, Vec f, PetscBool *linear)
+/* Whether F has changed far less than the last Jacobian, at from, predicts. Newton steps overshoot from such a point. */
+static PetscErrorCode HasSaturated(SNES snes, Vec from, Vec f, PetscBool *saturated)
 {
   SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
-  PetscReal  change, error;
+  PetscReal  change, predicted;
 
   PetscFunctionBegin;
   PetscCall(VecWAXPY(ipsr->work[0], -1, from, snes->vec_sol));
   PetscCall(IPSRJacobianTimesWork(snes));
   PetscCall(VecWAXPY(ipsr->work[0], -1, f, snes->vec_func));
   PetscCall(VecNorm(ipsr->work[0], NORM_2, &change));
-  PetscCall(VecNorm(ipsr->work[1], NORM_2, &error));
-  if (getenv("DBG")) printf("change %g predicted %g\n", change, error);
-  *linear = (PetscBool)!(error > Tune("SAT", 2) * change);
+  PetscCall(VecNorm(ipsr->work[1], NORM_2, &predicted));
+  *saturated = (PetscBool)(predicted > 2 * change);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Moves the current point inwards: by depth, or by less if F is not defined there or has saturated */
+/* Moves the current point inwards: by depth, or by less if F is undefined there or, on the first attempt, saturated */
 static PetscErrorCode MoveInside(SNES snes, PetscReal depth)
 {
   SNES_IPSR      *ipsr = (SNES_IPSR *)snes->data;
   const PetscBool wary = (PetscBool)(ipsr->linearized && !ipsr->strategy.restarts);
   Vec             from = ipsr->reserve, f = ipsr->spare.dx, to = ipsr->direction.dx;
-  PetscBool       linear = PETSC_TRUE;
 
   PetscFunctionBegin;
   PetscCall(VecCopy(snes->vec_sol, from));
   if (wary) PetscCall(VecCopy(snes->vec_func, f));
-  for (PetscInt trial = 0; trial < 12; trial++, depth /= Tune("DFAC", 10)) {
+  for (PetscInt trial = 0; trial < 12; trial++, depth /= 10) {
+    PetscBool saturated = PETSC_FALSE;
+
     PetscCall(VecCopy(from, to));
     PetscCall(MoveAway(snes, ipsr->lower, ipsr->upper, LIMIT_DEPTH * depth, to));
     PetscCall(MoveAway(snes, snes->xl, snes->xu, depth, to));
@@ -69,8 +70,8 @@ static PetscErrorCode MoveInside(SNES snes, PetscReal depth)
     PetscCall(IPSRProject(snes, to));
     PetscCall(IPSRMoveTo(snes, to));
     if (!IPSRIsFinite(ipsr->fnorm)) continue;
-    if (wary && trial < Tune("DTR", 3)) PetscCall(StayedLinear(snes, from, f, &linear));
-    if (linear || trial >= Tune("DTR", 3)) break;
+    if (wary && trial < 3) PetscCall(HasSaturated(snes, from, f, &saturated));
+    if (!saturated) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -105,7 +106,7 @@ PetscErrorCode IPSREnterDomain(SNES snes)
    the global index, so that they are the same on any number of ranks. */
 PetscErrorCode IPSRScatter(SNES snes)
 {
-  SNES_IPSR         *ipsr = (SNES_IPSR *)snes->data;
+  SNES_IPSR         *ipsr   = (SNES_IPSR *)snes->data;
   const PetscReal    stride = PetscSqrtReal((PetscReal)(ipsr->strategy.restarts * ipsr->strategy.restarts + 1));
   const PetscScalar *scale;
   PetscScalar       *x;
@@ -136,21 +137,19 @@ PetscErrorCode IPSRStartInterior(SNES snes)
   PetscReal  mu;
 
   PetscFunctionBegin;
-  if (ipsr->lower || ipsr->upper) PetscCall(MoveInside(snes, Tune("DEPTH", 0.35)));
+  if (ipsr->lower || ipsr->upper) PetscCall(MoveInside(snes, DEPTH));
   if (!IPSRIsFinite(ipsr->fnorm)) {
     PetscCall(IPSRAnyRank(snes, &ipsr->domain_error));
     ipsr->step.failure = WhyUndefined(ipsr);
   } else PetscCall(IPSRLinearize(snes));
   if (ipsr->step.failure) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IPSRScaleRows(snes));
-  mu = ipsr->n2 > 0 ? PetscClipInterval(Tune("MU", 1) * ipsr->scaled_fnorm / PetscSqrtReal(ipsr->n2),
-                                        Tune("MUMIN", 1e-4), Tune("MUMAX", 1))
-                    : 0;
+  mu = ipsr->n2 > 0 ? PetscClipInterval(ipsr->scaled_fnorm / PetscSqrtReal(ipsr->n2), 1e-4, 1) : 0;
   IPSRCallForms(ipsr, start, snes, mu, ipsr->w);
   ipsr->weight = 1;
   PetscCall(IPSRPotentialAt(snes, snes->vec_func, ipsr->w, &ipsr->potential));
-  if (ipsr->options.scaling && ipsr->n2 > 0) {
-    ipsr->weight = PetscClipInterval(Tune("WF", 1) * ipsr->potential.gap / ipsr->potential.infeasibility, Tune("WMIN", 1), Tune("WMAX", 1e6));
+  if (ipsr->options.scaling && ipsr->n2 > 0) { /* F counts for as much as G, or the search would not notice it */
+    ipsr->weight = PetscClipInterval(ipsr->potential.gap / ipsr->potential.infeasibility, 1, 1e6);
     PetscCall(IPSRPotentialAt(snes, snes->vec_func, ipsr->w, &ipsr->potential));
   }
   ipsr->nhistory = 0;

@@ -1,11 +1,14 @@
 /* The point that a step of given length leads to */
 #include "ipsrimpl.h"
 
+#define LIMIT_KEPT 0.8  /* of its distance, by an unknown that would cross a domain limit; less as the error falls */
+#define SLACK_KEPT 0.03 /* of its value, by a slack that a bold step would take further down */
+
 /* Domain limits are not in the barrier. An unknown that would cross one stops short of it, and holds up no other. */
 static PetscErrorCode StopShortOfLimits(SNES snes, Vec trial)
 {
   SNES_IPSR         *ipsr = (SNES_IPSR *)snes->data;
-  const PetscReal    kept = PetscMin(Tune("KEPT", 0.8), PetscSqrtReal(IPSRError(ipsr) / ipsr->strategy.first_error));
+  const PetscReal    kept = PetscMin(LIMIT_KEPT, PetscSqrtReal(IPSRErrorLeft(ipsr)));
   const PetscScalar *x, *lower, *upper;
   PetscScalar       *t;
 
@@ -16,7 +19,7 @@ static PetscErrorCode StopShortOfLimits(SNES snes, Vec trial)
   PetscCall(VecGetArray(trial, &t));
   for (PetscInt i = 0; i < ipsr->n; i++) {
     if ((lower && t[i] <= lower[i]) || (upper && t[i] >= upper[i])) ipsr->step.limited = PETSC_TRUE;
- if (lower && t[i] <= lower[i]) t[i] = lower[i] + kept * (x[i] - lower[i]);
+    if (lower && t[i] <= lower[i]) t[i] = lower[i] + kept * (x[i] - lower[i]);
     if (upper && t[i] >= upper[i]) t[i] = upper[i] - kept * (upper[i] - x[i]);
   }
   PetscCall(VecRestoreArray(trial, &t));
@@ -68,8 +71,9 @@ PetscErrorCode IPSRTrialPoint(SNES snes, PetscReal length, Vec trial)
     for (PetscInt k = 0; k < ipsr->G.nslacks; k++) ipsr->w_other[k] = ipsr->w[k] + along * ipsr->direction.dw[k];
     for (PetscInt k = 0; k < ipsr->G.nslacks && ipsr->on_curve; k++)
       ipsr->w_other[k] += (length - along) * ipsr->predictor.dw[k];
-    if (length >= ipsr->direction.longest && !ipsr->on_curve) IPSRCallForms(ipsr, hold_back, snes, Tune("HSH", 0.02), trial, ipsr->w_other);
- if (ipsr->domain_lower || ipsr->domain_upper) PetscCall(StopShortOfLimits(snes, trial));
+    if (length >= ipsr->direction.longest && !ipsr->on_curve)
+      IPSRCallForms(ipsr, hold_back, snes, SLACK_KEPT, trial, ipsr->w_other);
+    if (ipsr->domain_lower || ipsr->domain_upper) PetscCall(StopShortOfLimits(snes, trial));
   } else if (length == 1) {
     PetscCall(SnapToFace(snes, ipsr->lower, trial));
     PetscCall(SnapToFace(snes, ipsr->upper, trial));

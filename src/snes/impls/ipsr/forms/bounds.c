@@ -191,25 +191,24 @@ static PetscErrorCode Follow_Bounds(SNES snes, Vec x, PetscReal w[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The distances from both bounds of an unknown follow its move */
 static PetscErrorCode HoldBack_Bounds(SNES snes, PetscReal share, Vec x, PetscReal w[])
 {
-  SNES_IPSR   *ipsr = (SNES_IPSR *)snes->data;
-  PetscScalar *a;
-  View         view;
+  SNES_IPSR   *ipsr   = (SNES_IPSR *)snes->data;
+  IPSRBounds   bounds = ipsr->bounds;
+  PetscScalar *move;
 
   PetscFunctionBegin;
-  PetscCall(GetView(snes, NULL, &ipsr->scales, &view));
-  PetscCall(VecGetArray(x, &a));
+  PetscCall(VecZeroEntries(ipsr->work[0]));
+  PetscCall(VecGetArray(ipsr->work[0], &move));
   for (PetscInt k = 0; k < ipsr->G.npairs; k++) {
-    const PetscReal least = share * ipsr->w[2 * k];
-    const PetscInt  i     = ipsr->bounds->row[k];
-
-    if (w[2 * k] < least) a[i] += Sign(ipsr->bounds, k) * (least - w[2 * k]) * view.unknowns[i];
-    w[2 * k]     = PetscMax(w[2 * k], least);
+    move[bounds->row[k]] += Sign(bounds, k) * PetscMax(share * ipsr->w[2 * k] - w[2 * k], 0);
     w[2 * k + 1] = PetscMax(w[2 * k + 1], share * ipsr->w[2 * k + 1]);
   }
-  PetscCall(VecRestoreArray(x, &a));
-  PetscCall(RestoreView(snes, NULL, &ipsr->scales, &view));
+  for (PetscInt k = 0; k < ipsr->G.npairs; k++) w[2 * k] += Sign(bounds, k) * move[bounds->row[k]];
+  PetscCall(VecRestoreArray(ipsr->work[0], &move));
+  PetscCall(VecPointwiseMult(ipsr->work[0], ipsr->work[0], ipsr->scales.unknowns));
+  PetscCall(VecAXPY(x, 1, ipsr->work[0]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -355,8 +354,8 @@ const IPSRForm IPSRFormBounds = {
     .infeasibility = Infeasibility_Bounds,
     .start         = Start_Bounds,
     .follow        = Follow_Bounds,
-    .hold_back = HoldBack_Bounds,
- .guess = Guess_Bounds,
+    .hold_back     = HoldBack_Bounds,
+    .guess         = Guess_Bounds,
     .diagonal      = Diagonal_Bounds,
     .reduce        = Reduce_Bounds,
     .recover       = Recover_Bounds,

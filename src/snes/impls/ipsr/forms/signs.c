@@ -25,8 +25,7 @@ static PetscErrorCode Declare_Signs(const IPSRDisjunction *d, IPSRProducts *G, s
 
 static void Start_Signs(const IPSRLocal *local, PetscReal mu, PetscReal w[])
 {
-  for (PetscInt k = 0; k < 2 * local->d->nrows; k++)
-    w[local->d->slack + k] = PetscMax(local->v[k], Tune("SGMU", 1) * PetscSqrtReal(mu));
+  for (PetscInt k = 0; k < 2 * local->d->nrows; k++) w[local->d->slack + k] = PetscMax(local->v[k], PetscSqrtReal(mu));
 }
 
 static PetscReal Infeasibility_Signs(const IPSRLocal *local, const PetscReal w[])

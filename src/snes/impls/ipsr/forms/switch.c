@@ -72,7 +72,6 @@ static PetscErrorCode Declare_Switch(const IPSRDisjunction *d, IPSRProducts *G, 
 /* Exactly on the central path of the link */
 static void Start_Switch(const IPSRLocal *local, PetscReal mu, PetscReal w[])
 {
-  mu *= Tune("SWMU", 1);
   for (PetscInt link = 0; link < local->d->nterms - 1; link++) {
     PetscReal      *s    = w + FirstSlack(local->d, link);
     const PetscReal g    = Boundary(local->d, link, local->v);

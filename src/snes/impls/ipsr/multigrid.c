@@ -1,0 +1,112 @@
+/* The defaults that suit multigrid on a Newton matrix with a barrier in it. The user's own choices are left alone. */
+#include "ipsrimpl.h"
+#include <petsc/private/pcmgimpl.h>
+
+#define KSP_DEFAULT_RTOL 1e-5
+
+static PetscErrorCode HasOption(PC pc, const char name[], PetscBool *given)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsHasName(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, name, given));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Rediscretized coarse operators would never see the barrier */
+static PetscErrorCode ChooseGalerkin(SNES snes, PC pc)
+{
+  PCMGGalerkinType galerkin;
+  PetscBool        given, matrix_free;
+
+  PetscFunctionBegin;
+  PetscCall(PCMGGetGalerkin(pc, &galerkin));
+  PetscCall(HasOption(pc, "-pc_mg_galerkin", &given));
+  if (given || galerkin != PC_MG_GALERKIN_NONE) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)snes->jacobian, &matrix_free, MATMFFD, MATSHELL, ""));
+  PetscCall(PCMGSetGalerkin(pc, matrix_free ? PC_MG_GALERKIN_PMAT : PC_MG_GALERKIN_BOTH));
+  if (matrix_free) PetscCall(PCSetUseAmat(pc, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* On the next grid of a sequence PCMG would make new levels in its set-up, too late to choose their smoothers */
+static PetscErrorCode CreateLevels(SNES snes, PC pc, PetscInt *levels)
+{
+  PetscInt refinements;
+
+  PetscFunctionBegin;
+  PetscCall(PCMGGetLevels(pc, levels));
+  if (!((PC_MG *)pc->data)->usedmfornumberoflevels) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DMGetRefineLevel(snes->dm, &refinements));
+  if (refinements < *levels) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCMGSetLevels(pc, refinements + 1, NULL));
+  PetscCall(PCSetFromOptions(pc));
+  PetscCall(PCMGGetLevels(pc, levels));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Chebyshev's estimates of eigenvalues, renewed for every matrix, cost as much as the few cycles that follow. If the
+   matrix is definite, as CG implies, symmetric Gauss-Seidel needs none. */
+static PetscErrorCode ChooseSmoothers(SNES snes, PC pc)
+{
+  PetscBool definite, given, chebyshev, sor;
+  PetscInt  levels;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)snes->ksp, KSPCG, &definite));
+  if (!definite || pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CreateLevels(snes, pc, &levels));
+  for (PetscInt level = 1; level < levels; level++) {
+    KSP smoother;
+    PC  relaxation;
+
+    PetscCall(PCMGGetSmoother(pc, level, &smoother));
+    PetscCall(KSPGetPC(smoother, &relaxation));
+    PetscCall(HasOption(relaxation, "-pc_type", &given));
+    PetscCall(PetscObjectTypeCompare((PetscObject)smoother, KSPCHEBYSHEV, &chebyshev));
+    PetscCall(PetscObjectTypeCompare((PetscObject)relaxation, PCSOR, &sor));
+    if (chebyshev && sor && !given) PetscCall(KSPSetType(smoother, KSPRICHARDSON)); /* options are read later */
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode IPSRMultigridSetUp(SNES snes, PC pc)
+{
+  PetscBool geometric;
+
+  PetscFunctionBegin;
+  PetscCall(IPSRRenewEigenvalueEstimates(pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMG, &geometric));
+  if (!geometric || !((SNES_IPSR *)snes->data)->nforms) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ChooseSmoothers(snes, pc));
+  PetscCall(ChooseGalerkin(snes, pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The preconditioned residual is the error, and an interior direction needs few digits */
+PetscErrorCode IPSRMultigridTolerance(SNES snes, PC pc, PetscReal *rtol)
+{
+  const SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+  PetscBool        multigrid, given;
+
+  PetscFunctionBegin;
+  if (*rtol != KSP_DEFAULT_RTOL || snes->ksp_ewconv || ipsr->n2 == 0 || !IPSRIsInterior(ipsr))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &multigrid, PCMG, PCGAMG, PCHYPRE, PCML, ""));
+  if (!multigrid) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(HasOption(pc, "-ksp_rtol", &given));
+  if (!given) *rtol = 1e-2;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After a short active-set step the coarse operators will still do, as the finest smoother sees the new matrix */
+PetscErrorCode IPSRMultigridKeepsHierarchy(SNES snes, PC pc, PetscBool *keeps)
+{
+  const SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+  PetscBool        geometric, preonly;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMG, &geometric));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)snes->ksp, &preonly, KSPPREONLY, KSPRICHARDSON, ""));
+  *keeps = (PetscBool)(geometric && !preonly && !IPSRIsInterior(ipsr) && ipsr->probation.steps > 0 &&
+                       !ipsr->newton.replaces && ipsr->probation.norm <= 1e-3 * snes->xnorm);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
