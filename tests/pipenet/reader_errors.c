@@ -84,6 +84,7 @@ static const Case notes[] = {
     {"[REPORT]\nENERGY YES", 11, "out of scope"},
     {"[OPTIONS]\nHYDRAULICS USE saved.hyd", 11, "neither used nor saved"},
     {"[OPTIONS]\nPATTERN week", 11, "default pattern"},
+    {"[PATTERNS]\nlong 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1", 11, "all 40"},
     {"[OPTIONS]\nEMITTER 0.7", 11, "incomplete"},
     {"[TIMES]\nSTATISTIC AVERAGED", 11, "STATISTIC"},
     {"[ROUGHNESS]\nP 80", 11, "[ROUGHNESS] is ignored"},

@@ -1,6 +1,8 @@
 /* [PATTERNS] and [CURVES], whose lines add to what earlier lines of the same ID began */
 #include "readimpl.h"
 
+#define EPANET_MAX_FIELDS 40 /* on a line; it drops the rest in silence */
+
 /* Sets values[n], doubling the array whenever n reaches a power of two */
 static PetscErrorCode Append(PetscReal **values, PetscInt n, PetscReal value)
 {
@@ -23,6 +25,11 @@ PetscErrorCode ReadPattern(Reader *reader)
   }
   pattern = &network->patterns[index];
   if (pattern->n > MAX_ELEMENTS) ReaderFail(reader, "the pattern is longer than the limit of %d", MAX_ELEMENTS);
+  if (reader->nfields > EPANET_MAX_FIELDS) {
+    ReaderNote(reader, NOTE_LONG_PATTERN,
+               "all %d multipliers on this line are used, whereas EPANET reads only the first %d", reader->nfields - 1,
+               EPANET_MAX_FIELDS - 1);
+  }
   for (int i = 1; i < PetscMax(reader->nfields, 2); i++) {
     PetscCall(Append(&pattern->factors, pattern->n++, FieldNumber(reader, i, "multiplier", ANY_SIGN)));
   }
