@@ -29,5 +29,10 @@ def test_the_inflow_stops_when_a_tank_is_full(tmp_path, run):
     assert not list(compare.differences(tmp_path / "out.csv", NETWORKS / "hard/tank_fills_up.csv"))
 
 
+@pytest.mark.parametrize("name", ["Net6", "L-Town"])
+def test_each_step_starts_from_the_last(run, name):
+    assert float(re.search(r"([\d.]+) a step", run("bin/ipsr-pipenet", NETWORKS / f"{name}.inp").stdout)[1]) <= 4
+
+
 def test_a_period_that_epanet_abandons(run):
     assert re.search("Period +48:00:00", run("bin/ipsr-pipenet", NETWORKS / "BWSN_Network_2.inp").stdout)
