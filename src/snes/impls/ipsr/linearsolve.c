@@ -84,26 +84,26 @@ static PetscErrorCode FormResidual(SNES_IPSR *ipsr, Vec dx)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Solves the rows that the barrier dominates by themselves, given their residual. Their right-hand sides are as large
+/* Solves the rows that the barrier dominates by themselves. Their right-hand sides are as large
    as the multipliers while the rest tends to zero, and would use up the KSP's relative tolerance. */
-static PetscErrorCode RelaxDominatedRows(SNES_IPSR *ipsr, Vec residual, Vec dx)
+static PetscErrorCode SolveDominatedRows(SNES_IPSR *ipsr, Vec dx)
 {
   const PetscScalar *r, *diagonal, *rows, *unknowns;
   PetscScalar       *d;
 
   PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(residual, &r));
+  PetscCall(VecGetArrayRead(ipsr->newton.rhs, &r));
   PetscCall(VecGetArrayRead(ipsr->newton.diagonal, &diagonal));
   PetscCall(VecGetArrayRead(ipsr->scales.rows, &rows));
   PetscCall(VecGetArrayRead(ipsr->scales.unknowns, &unknowns));
   PetscCall(VecGetArray(dx, &d));
   for (PetscInt i = 0; i < ipsr->n; i++)
-    if (diagonal[i] * unknowns[i] > 100 * rows[i]) d[i] += r[i] / diagonal[i];
+    if (diagonal[i] * unknowns[i] > 100 * rows[i]) d[i] = r[i] / diagonal[i];
   PetscCall(VecRestoreArray(dx, &d));
   PetscCall(VecRestoreArrayRead(ipsr->scales.unknowns, &unknowns));
   PetscCall(VecRestoreArrayRead(ipsr->scales.rows, &rows));
   PetscCall(VecRestoreArrayRead(ipsr->newton.diagonal, &diagonal));
-  PetscCall(VecRestoreArrayRead(residual, &r));
+  PetscCall(VecRestoreArrayRead(ipsr->newton.rhs, &r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -151,15 +151,11 @@ static PetscErrorCode SolveIteratively(SNES snes, PetscBool guessed, Vec dx, Pet
     PetscCall(RunKSP(snes, ipsr->newton.rhs, dx, failed));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (guessed) PetscCall(FormResidual(ipsr, dx));
-  else PetscCall(VecZeroEntries(dx));
-  PetscCall(RelaxDominatedRows(ipsr, guessed ? ipsr->work[0] : ipsr->newton.rhs, dx));
+  if (!guessed) PetscCall(VecZeroEntries(dx));
+  PetscCall(SolveDominatedRows(ipsr, dx));
   PetscCall(FormResidual(ipsr, dx));
   PetscCall(RunKSP(snes, ipsr->work[0], ipsr->work[1], failed));
-  if (*failed) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecAXPY(dx, 1, ipsr->work[1]));
-  PetscCall(FormResidual(ipsr, dx));
-  PetscCall(RelaxDominatedRows(ipsr, ipsr->work[0], dx));
+  if (!*failed) PetscCall(VecAXPY(dx, 1, ipsr->work[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -44,7 +44,7 @@ static PetscErrorCode CreateLevels(SNES snes, PC pc, PetscInt *levels)
 }
 
 /* Chebyshev's estimates of eigenvalues, renewed for every matrix, cost as much as the few cycles that follow. If the
-   matrix is definite, as CG implies, symmetric Gauss-Seidel needs none. */
+   matrix is definite, as CG implies, one symmetric Gauss-Seidel sweep needs none. */
 static PetscErrorCode ChooseSmoothers(SNES snes, PC pc)
 {
   PetscBool definite, given, chebyshev, sor;
@@ -61,9 +61,12 @@ static PetscErrorCode ChooseSmoothers(SNES snes, PC pc)
     PetscCall(PCMGGetSmoother(pc, level, &smoother));
     PetscCall(KSPGetPC(smoother, &relaxation));
     PetscCall(HasOption(relaxation, "-pc_type", &given));
+    if (!given) PetscCall(HasOption(relaxation, "-ksp_type", &given));
     PetscCall(PetscObjectTypeCompare((PetscObject)smoother, KSPCHEBYSHEV, &chebyshev));
     PetscCall(PetscObjectTypeCompare((PetscObject)relaxation, PCSOR, &sor));
-    if (chebyshev && sor && !given) PetscCall(KSPSetType(smoother, KSPRICHARDSON)); /* options are read later */
+    if (!chebyshev || !sor || given) continue;
+    PetscCall(KSPSetType(smoother, KSPRICHARDSON)); /* the smoother reads its options later */
+    PetscCall(KSPSetTolerances(smoother, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, 1));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
