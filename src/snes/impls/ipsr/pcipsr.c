@@ -176,11 +176,13 @@ static PetscErrorCode FactorDense(PC pc)
 /* For any PC. After a failure MUMPS factors nothing more, so the next set-up must begin with a new symbolic phase. */
 PetscErrorCode IPSRForgetFailure(PC pc)
 {
-  PetscBool factorization;
+  MatSolverType package = NULL;
+  PetscBool     mumps;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factorization, PCLU, PCCHOLESKY, ""));
-  if (factorization && pc->failedreason) IPSRPCNonzeroState(pc) = -1;
+  if (pc->failedreason) PetscCall(PCFactorGetMatSolverType(pc, &package));
+  PetscCall(PetscStrcmp(package, MATSOLVERMUMPS, &mumps));
+  if (mumps) IPSRPCNonzeroState(pc) = -1;
   PetscCall(PCSetFailedReason(pc, PC_NOERROR));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
