@@ -226,43 +226,66 @@ static PetscErrorCode FolderCreate(System *system, Folder *folder)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After x.fix(c), Pyomo writes x >= 0 _|_ F as v >= 0 _|_ w with v = F and w = c. This frees v, which leaves the
-   condition to the final check. With c = 0 that is always right; otherwise v must be there only to name F. */
-static bool ReleaseCondition(Folder *folder, int j, bool only_zero)
+/* Whether an equation holds x[j] alone, and the value that it gives it */
+static bool GetConstant(const System *system, int j, int row, double *value)
 {
-  System      *system = folder->system;
-  const Model *model  = system->model;
-  Variable    *v      = &system->variables[j];
-  Function     definition;
-  Line         line, value;
-  int          row;
+  Line line;
+
+  if (!system->is_equation[row] || !SystemGetLine(system, (Function){row, 1, system->model->row_lower[row]}, -1, &line))
+    return false;
+  *value = -line.intercept / line.slope;
+  return line.variable == j;
+}
+
+/* Pyomo writes x >= 0 _|_ F, with x fixed at c, as v >= 0 _|_ w and two equations that set one of v and w to c and the
+   other to F. Says whether the condition of x[j] is of that kind, and whether c is 0, so that F need not vanish. */
+static bool IsSettled(const Folder *folder, int j, bool *idle)
+{
+  const System   *system = folder->system;
+  const Variable *v      = &system->variables[j];
+  Function        definition;
+  Line            line;
+  double          value;
 
   if (v->role != ROLE_PAIRED || !SystemGetLine(system, v->function, -1, &line)) return false;
   if (system->variables[line.variable].role != ROLE_FREE || folder->uses[line.variable] != 2) return false;
-  row = folder->row_xor[line.variable] ^ v->function.row;
-  if (!system->is_equation[row] || !SystemGetLine(system, (Function){row, 1, model->row_lower[row]}, -1, &value))
-    return false;
-  if (value.variable != line.variable) return false;
-  if (only_zero && line.slope * value.intercept != line.intercept * value.slope) return false;
-  if (IsDefined(folder, j, &definition)) *v = (Variable){.min = -INFINITY, .max = INFINITY};
-  else if (only_zero) *v = (Variable){.min = VariableLowest(v), .max = VariableHighest(v)};
-  else return false;
-  v->role  = ROLE_FREE;
-  v->lower = -INFINITY;
-  v->upper = INFINITY;
+  if (GetConstant(system, line.variable, folder->row_xor[line.variable] ^ v->function.row, &value)) {
+    *idle = line.slope * value + line.intercept == 0;
+    return *idle || IsDefined(folder, j, &definition);
+  }
+  if (!IsDefined(folder, j, &definition) || !GetConstant(system, j, definition.row, &value)) return false;
+  *idle = value == v->lower || value == v->upper;
   return true;
 }
 
-/* Takes the conditions of fixed variables out of the solve, until the surplus of constraints is gone */
+/* Frees the variable of a condition, which is then left to the final check. So are the limits of an auxiliary. */
+static void Release(const Folder *folder, int j)
+{
+  Variable  *v = &folder->system->variables[j];
+  Function   definition;
+  const bool auxiliary = IsDefined(folder, j, &definition);
+
+  *v = (Variable){.role  = ROLE_FREE,
+                  .lower = -INFINITY,
+                  .upper = INFINITY,
+                  .min   = auxiliary ? -INFINITY : VariableLowest(v),
+                  .max   = auxiliary ? INFINITY : VariableHighest(v)};
+}
+
+/* Takes the conditions of fixed variables out of the solve, until the surplus of constraints is gone: idle ones first */
 PetscErrorCode SystemReleaseFixed(System *system, int *surplus)
 {
   Folder folder;
+  bool   idle;
 
   PetscFunctionBeginUser;
   PetscCall(FolderCreate(system, &folder));
   for (int pass = 0; pass < 2; pass++)
-    for (int j = 0; j<system->model->nvariables && * surplus> 0; j++)
-      if (ReleaseCondition(&folder, j, pass == 0)) --*surplus;
+    for (int j = 0; *surplus > 0 && j < system->model->nvariables; j++) {
+      if (!IsSettled(&folder, j, &idle) || (pass == 0 && !idle)) continue;
+      Release(&folder, j);
+      --*surplus;
+    }
   PetscCall(PetscFree2(folder.uses, folder.row_xor));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

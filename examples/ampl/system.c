@@ -208,14 +208,15 @@ static PetscErrorCode CheckSquare(System *system, const Census *census, Result *
 {
   const Model *model = system->model;
   const int    rows  = census->equations + census->conditions;
-  int          fixed = 0, unknowns, surplus = rows - model->nvariables;
+  int          fixed = 0, unknowns, surplus;
 
   PetscFunctionBeginUser;
   for (int j = 0; j < model->nvariables; j++) fixed += system->variables[j].role == ROLE_CONSTANT;
   unknowns               = model->nvariables - fixed;
+  surplus                = rows - unknowns;
   system->overdetermined = rows + census->empty > unknowns;
   if (surplus > 0) PetscCall(SystemReleaseFixed(system, &surplus));
-  if (!census->inequalities && rows >= unknowns && surplus <= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!census->inequalities && rows >= unknowns && surplus <= fixed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ResultAdd(result, RESULT_REFUSED,
                       "the model is not a square system: it has %d unknown%s, %d equation%s and %d complementarity "
                       "condition%s.\n",
@@ -229,7 +230,7 @@ static PetscErrorCode CheckSquare(System *system, const Census *census, Result *
                         census->inequalities, census->inequalities == 1 ? "y" : "ies",
                         ModelRowName(model, census->first_inequality)));
   else {
-    const int off = rows < unknowns ? unknowns - rows : surplus;
+    const int off = rows < unknowns ? unknowns - rows : surplus - fixed;
 
     PetscCall(ResultAdd(result, RESULT_REFUSED, "That is %d constraint%s too %s.\n", off, Plural(off),
                         rows < unknowns ? "few" : "many"));

@@ -290,6 +290,25 @@ def test_every_spelling_gives_the_stated_problem(tmp_path, seed):
     assert [x[f"x[{i}]"] for i in range(n)] == approx(exact, abs=1e-6)
 
 
+@pytest.mark.parametrize("hold", ["fix", "limits"])
+def test_every_spelling_with_a_fixed_variable(hold):
+    """One variable of each pair is held at its solution, on its bound or off it."""
+    ways = [(way, off) for way in range(7) for off in (0, 1) if hold == "limits" or way not in (1, 2)]  # Pyomo's errors
+    m = pyo.ConcreteModel()
+    m.pair = pyo.Block(ways)
+    for (way, off), pair in m.pair.items():
+        pair.x, pair.y, pair.held, pair.free = pyo.Var(), pyo.Var(), pyo.Block(), pyo.Block()
+        spell_lower(pair.held, pair.x, 1 - off, pair.x + pair.y - 2 - off, way)
+        spell_lower(pair.free, pair.y, 0, pair.y**3 - pair.x - 7, 0)
+        if hold == "fix":
+            pair.x.fix(1)
+        else:
+            pair.x.bounds = (1, 1)
+    code, message = solve(m)
+    assert code == 0, message
+    assert [pair.y.value for pair in m.pair.values()] == approx([2] * len(ways))
+
+
 def test_pairing_suits_lu_without_pivoting(tmp_path):
     """Each equation is nearly all in one unknown, but scaling makes another of its entries the largest."""
     n, rng = 200, random.Random(0)
