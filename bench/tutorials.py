@@ -12,6 +12,7 @@ from report import Curves, Section, goal, number, table
 TOLERANCE = 1e-5  # on any unknown; the solutions are of order 1
 MARGIN = 2  # a linear solver this much slower than a method's best is dropped
 SAVE = ("-snes_view_solution", f"binary:{WORK}/solution")
+ONE_SWEEP = "-mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1"  # the smoother that ipsr chooses by itself
 KSP_AND_CALLBACKS = ("KSP", "PC", "SNESFunctionEval", "SNESJacobianEval")
 
 
@@ -40,7 +41,7 @@ class Result:
 
 
 def linear_solvers(method: str) -> list[str]:
-    """The candidates of a method. ipsr keeps every default; the peers may also loosen the linear tolerance."""
+    """The candidates of a method. ipsr keeps every default; the peers may also change smoother and tolerance."""
     krylov = "-ksp_type gmres" if method == "vinewtonssls" else "-ksp_type cg"  # its matrix is not symmetric
     galerkin = " -pc_mg_galerkin both" if method == "vinewtonssls" else ""
     found = [f"{krylov} -pc_type mg{galerkin}"]
@@ -48,6 +49,7 @@ def linear_solvers(method: str) -> list[str]:
         found.append(f"{krylov} -pc_type hypre")
     if method == "ipsr":
         return found
+    found.insert(0, f"{found[0]} {ONE_SWEEP}")
     found = [f"{options} -ksp_rtol 1e-2" for options in found] + found
     if "SUITESPARSE" in harness.PETSC_PACKAGES:
         direct = ("lu", "umfpack") if method == "vinewtonssls" else ("cholesky", "cholmod")

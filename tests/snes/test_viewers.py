@@ -66,4 +66,5 @@ def test_terms_are_printed_by_name(run):
 @pytest.mark.parametrize(("name", "value"), [("method", "simplex"), ("rho", "1.5"), ("alpha", "nan"), ("zeta", "2")])
 def test_nonsensical_option(run, name, value):
     process = run("examples/obstacle", f"-snes_ipsr_{name}", value, check=False)
-    assert process.returncode and re.search(rf"ERROR: (?!Option left|-snes).*snes_ipsr_{name}", process.stderr)
+    cause = rf"snes_ipsr_{name}|Newly set value nan"  # a recent PETSc refuses NaN itself, as it reads the option
+    assert process.returncode and re.search(rf"ERROR: (?!Option left|-snes).*({cause})", process.stderr)

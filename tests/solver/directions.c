@@ -194,6 +194,10 @@ static PetscErrorCode SetBounds(SNES snes, Vec x, PetscInt first)
   PetscCall(VecSet(upper, PETSC_INFINITY));
   PetscCall(VecSetValues(lower, 2, (PetscInt[]){first + LOWER, first + BOXED}, (PetscScalar[]){0, -1}, INSERT_VALUES));
   PetscCall(VecSetValue(upper, first + BOXED, 2, INSERT_VALUES));
+  PetscCall(VecAssemblyBegin(lower));
+  PetscCall(VecAssemblyEnd(lower));
+  PetscCall(VecAssemblyBegin(upper));
+  PetscCall(VecAssemblyEnd(upper));
   PetscCall(SNESVISetVariableBounds(snes, lower, upper));
   PetscCall(VecDestroy(&lower));
   PetscCall(VecDestroy(&upper));
