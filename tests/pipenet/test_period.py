@@ -188,4 +188,4 @@ def test_memory_does_not_grow_with_the_duration(tmp_path):
             re.search(r"Maximum \(over computational time\) space PetscMalloc\(\)ed: +total (\S+)", result.stdout)[1]
         )
 
-    assert peak(60) <= peak(10)
+    assert peak(240) <= peak(60)  # by then every kind of step has been taken once
