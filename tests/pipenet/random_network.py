@@ -191,7 +191,10 @@ def link_lines(name, link):
     ends, inches = f"{name} {link.start} {link.end}", link.diameter * 12
     lines = ["[CURVES]", *(f"C{name} {x} {y}" for x, y in link.curve)]
     if link.kind in ("PIPE", "CV"):
-        lines += ["[PIPES]", f"{ends} {link.length} {inches} {link.roughness} {link.minor}" + " CV" * (link.kind == "CV")]
+        lines += [
+            "[PIPES]",
+            f"{ends} {link.length} {inches} {link.roughness} {link.minor}" + " CV" * (link.kind == "CV"),
+        ]
         lines += ["[LEAKAGE]", f"{name} {link.leak[0]} {link.leak[1]}"] * any(link.leak)
     elif link.kind in ("PUMP", "POWER"):
         law = f"HEAD C{name}" if link.kind == "PUMP" else f"POWER {link.length}"

@@ -115,7 +115,8 @@ def test_grids_of_valves(tmp_path, grids, ranks):
     ("options", "ranks"),
     [
         ("-pc_type gamg", 1),
-        ("-pc_type gamg", 2),
+        ("-ksp_type cg -pc_type gamg", 2),
+        ("-pc_type lu", 2),
         pytest.param("-pc_type hypre", 2, marks=pytest.mark.requires("hypre")),
         pytest.param("-pc_type lu -pc_factor_mat_solver_type mumps", 2, marks=pytest.mark.requires("mumps")),
     ],

@@ -229,13 +229,12 @@ static PetscErrorCode WarnOfZones(const Model *model, WarningFn *warn, void *ctx
     if (model->undetermined[j]) size[model->zone[j]]++;
   }
   for (PetscInt j = 0; j < model->njunctions; j++) {
-    PetscInt second = j + 1;
-
     if (!size[j]) continue;
     others[0] = 0;
     if (size[j] > 2) PetscCall(PetscSNPrintf(others, sizeof(others), " and %" PetscInt_FMT " more", size[j] - 1));
     for (PetscInt e = model->first[j]; size[j] == 2 && e < model->first[j + 1]; e++) {
-      second = model->neighbors[e].node;
+      const PetscInt second = model->neighbors[e].node;
+
       if (second < model->njunctions && model->zone[second] == j) {
         PetscCall(PetscSNPrintf(others, sizeof(others), " and %s", model->network->nodes[second].id));
       }
