@@ -1,8 +1,9 @@
 /* Shares the junctions among the ranks so that few links join two of them */
 #include "part.h"
 
-#if defined(PETSC_HAVE_PARMETIS) || defined(PETSC_HAVE_PTSCOTCH) || defined(PETSC_HAVE_CHACO) || \
-    defined(PETSC_HAVE_PARTY)
+/* Debian links its PETSc with 64-bit indices to a Scotch with 32-bit ones, which misreads the graph and can hang */
+#if defined(PETSC_HAVE_PARMETIS) || defined(PETSC_HAVE_CHACO) || defined(PETSC_HAVE_PARTY) || \
+    (defined(PETSC_HAVE_PTSCOTCH) && !defined(PETSC_USE_64BIT_INDICES))
   #define HAVE_PARTITIONER PETSC_TRUE
 #else
   #define HAVE_PARTITIONER PETSC_FALSE
