@@ -104,5 +104,5 @@ def test_check_valve(run, tank, flow, head):
 
 
 def test_iterations_hardly_grow_with_the_cells(run):
-    few, many = (int(run("examples/cells", "-cells", cells, ranks=2).stdout.split()[3]) for cells in (1000, 20000))
+    few, many = (int(run("examples/cells", "-cells", cells).stdout.split()[3]) for cells in (1000, 100000))
     assert many <= 2 * few
