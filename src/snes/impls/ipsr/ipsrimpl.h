@@ -70,6 +70,7 @@ typedef struct {
   PetscBool    replaces;   /* some rank has replaced rows */
   PetscBool    pins;       /* some rank has fixed unknowns */
   Vec          diagonal;   /* D, and the diagonal of the pinned rows */
+  PetscReal    pin_weight; /* of that diagonal, beside its natural size */
   Vec          rhs;
   PetscReal    shift;    /* the proximal term in the matrix, relative to the scales */
   PetscInt     solves;   /* since the matrix was formed */

@@ -73,12 +73,15 @@ static PetscErrorCode ChooseSmoothers(SNES snes, PC pc)
 
 PetscErrorCode IPSRMultigridSetUp(SNES snes, PC pc)
 {
-  PetscBool geometric;
+  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+  PetscBool  geometric;
 
   PetscFunctionBegin;
   PetscCall(IPSRRenewEigenvalueEstimates(pc));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMG, &geometric));
-  if (!geometric || !((SNES_IPSR *)snes->data)->nforms) PetscFunctionReturn(PETSC_SUCCESS);
+  /* Pinned rows that weigh little drop out of the Galerkin products, as if the interpolation were cut off there */
+  ipsr->newton.pin_weight = geometric ? 1e-3 : 1;
+  if (!geometric || !ipsr->nforms) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ChooseSmoothers(snes, pc));
   PetscCall(ChooseGalerkin(snes, pc));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -123,7 +123,8 @@ static PetscErrorCode FormDiagonal(SNES snes)
   PetscCall(VecGetArrayRead(ipsr->scales.rows, &rows));
   PetscCall(VecGetArrayRead(ipsr->scales.unknowns, &unknowns));
   PetscCall(VecGetArrayWrite(ipsr->newton.diagonal, &diagonal));
-  for (PetscInt i = 0; i < ipsr->n; i++) diagonal[i] = IPSRIsPinned(ipsr->newton.kind[i]) ? rows[i] / unknowns[i] : 0;
+  for (PetscInt i = 0; i < ipsr->n; i++)
+    diagonal[i] = IPSRIsPinned(ipsr->newton.kind[i]) ? ipsr->newton.pin_weight * rows[i] / unknowns[i] : 0;
   PetscCall(VecRestoreArrayRead(ipsr->scales.rows, &rows));
   PetscCall(VecRestoreArrayRead(ipsr->scales.unknowns, &unknowns));
   if (IPSRIsInterior(ipsr)) IPSRCallForms(ipsr, diagonal, snes, diagonal);
