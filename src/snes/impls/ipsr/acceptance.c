@@ -34,6 +34,19 @@ static PetscBool Descends(const SNES_IPSR *ipsr, PetscReal length, const IPSRPot
   return (PetscBool)(trial->psi <= Reference(ipsr) - decrease);
 }
 
+/* The potential also counts equations that the user's problem does not have, such as those of idle terms. So a
+   non-monotone search takes a long step that brings the user's residual well below its record, whatever they do. */
+static PetscErrorCode LowersResidual(SNESLineSearch ls, PetscReal length, PetscBool *lowers)
+{
+  SNES_IPSR *ipsr = (SNES_IPSR *)ls->snes->data;
+
+  PetscFunctionBegin;
+  if (!ipsr->options.memory || !ipsr->newton.replaces || length < 0.1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IPSRResidualNorms(ls->snes, ls->vec_sol_new, ls->vec_func_new));
+  *lowers = (PetscBool)(ipsr->scaled_fnorm <= (1 - length / 2) * ipsr->strategy.record);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* How far the user's rows of F at the trial point are from their linear model, scaled */
 static PetscErrorCode Curvature(SNESLineSearch ls, PetscReal *error)
 {
@@ -80,6 +93,7 @@ PetscErrorCode IPSRJudge(SNESLineSearch ls, PetscReal length, PetscBool lenient,
   if (IPSRIsInterior(ipsr)) {
     PetscCall(IPSRPotentialAt(snes, ls->vec_func_new, ipsr->w_other, potential));
     *accepted = lenient ? IPSRIsFinite(potential->psi) : Descends(ipsr, length, potential);
+    if (!*accepted && IPSRIsFinite(potential->psi)) PetscCall(LowersResidual(ls, length, accepted));
     PetscCall(Report(ls, "potential", length, potential->psi, *accepted));
   } else {
     PetscCall(IPSRResidualNorms(snes, ls->vec_sol_new, ls->vec_func_new));

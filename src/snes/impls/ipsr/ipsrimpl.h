@@ -89,6 +89,7 @@ typedef struct {
   PetscBool           restarted;     /* it began a restart */
   PetscBool           scaled;        /* it chose new scales */
   PetscBool           centred;       /* it fell back on the direction (24) */
+  PetscBool           contracted;    /* its first length was refused */
   PetscBool           limited;       /* it pointed beyond a domain limit */
   PetscBool           uphill;        /* the potential rose */
   SNESConvergedReason failure;       /* why no step was taken, if none was */
@@ -117,6 +118,7 @@ typedef struct {
   PetscBool           resumed;                  /* the guess is near the last solution */
   PetscBool           near;                     /* no row asks for a move that is large beside the guess */
   PetscReal           first_fnorm, first_error; /* of this attempt */
+  PetscReal           record;                   /* least scaled residual of the interior steps */
   PetscReal           mark;                     /* error at the last progress of the interior steps */
   PetscInt            stalled;                  /* interior steps since then */
   PetscReal           interior_norm;            /* of the last interior direction */

@@ -132,7 +132,9 @@ static PetscErrorCode SNESLineSearchApply_IPSR(SNESLineSearch ls)
   while (!accepted && length > shortest && !OutOfEvaluations(snes)) {
     PetscCall(IPSRTrialPoint(snes, length, ls->vec_sol_new));
     PetscCall(IPSRJudge(ls, length, lenient, &potential, &accepted));
-    if (!accepted) length *= ipsr->options.rho;
+    if (accepted) break;
+    length *= ipsr->options.rho;
+    ipsr->step.contracted = PETSC_TRUE;
   }
   ls->lambda = length;
   if (accepted) PetscCall(PostCheck(ls, &potential, &accepted));

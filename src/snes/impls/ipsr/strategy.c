@@ -94,6 +94,7 @@ static PetscErrorCode StartPhase(SNES snes)
   IPSREnterInterior(ipsr);
   PetscCall(IPSRStartInterior(snes));
   strategy->first_error = strategy->mark = IPSRError(ipsr);
+  strategy->record                       = ipsr->scaled_fnorm;
   strategy->finish_below                 = IPSR_FINISH_DROP * strategy->first_error;
   strategy->stalled = strategy->finishes = 0;
   strategy->interior_norm                = 0;
@@ -124,7 +125,7 @@ static PetscBool AtDeadEnd(const SNES_IPSR *ipsr)
                      !ipsr->strategy.must_finish && ipsr->scaled_fnorm > 100 * PetscSqrtReal(IPSRError(ipsr)));
 }
 
-/* A damped step that points out of the domain is often creeping towards a false root there */
+/* A contracted step that points out of the domain is often creeping towards a false root there */
 static PetscErrorCode CountStall(SNES snes)
 {
   SNES_IPSR      *ipsr     = (SNES_IPSR *)snes->data;
@@ -132,12 +133,14 @@ static PetscErrorCode CountStall(SNES snes)
   const PetscReal length   = ipsr->step.length;
 
   PetscFunctionBegin;
+  if (ipsr->step.uphill && ipsr->scaled_fnorm < 0.75 * strategy->record) strategy->mark = PETSC_INFINITY; /* progress */
+  strategy->record = PetscMin(strategy->record, ipsr->scaled_fnorm);
   if (IPSRError(ipsr) < strategy->mark / 2) {
     strategy->mark    = IPSRError(ipsr);
     strategy->stalled = 0;
   } else if (length < 1e-3) strategy->stalled += 5;
   else strategy->stalled += length < 0.03 ? 2 : 1;
-  if (length >= 1 || (!ipsr->domain_lower && !ipsr->domain_upper)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!ipsr->step.contracted || (!ipsr->domain_lower && !ipsr->domain_upper)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IPSRAnyRank(snes, &ipsr->step.limited));
   if (ipsr->step.limited) strategy->stalled += 2;
   PetscFunctionReturn(PETSC_SUCCESS);

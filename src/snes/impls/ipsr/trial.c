@@ -1,14 +1,21 @@
 /* The point that a step of given length leads to */
 #include "ipsrimpl.h"
 
-#define LIMIT_KEPT 0.8  /* of its distance, by an unknown that would cross a domain limit; less as the error falls */
 #define SLACK_KEPT 0.03 /* of its value, by a slack that a bold step would take further down */
+
+/* The distance that an unknown keeps from a limit: what it would overshoot by, within shares of the distance that it
+   had. A wild step thus moves it little, and the shares fall with the error so that it can still reach the limit. */
+static PetscReal KeptDistance(const SNES_IPSR *ipsr, PetscReal distance, PetscReal overshoot)
+{
+  const PetscReal most = PetscSqrtReal(IPSRErrorLeft(ipsr));
+
+  return PetscClipInterval(overshoot, PetscMin(0.1, most) * distance, PetscMin(0.8, most) * distance);
+}
 
 /* Domain limits are not in the barrier. An unknown that would cross one stops short of it, and holds up no other. */
 static PetscErrorCode StopShortOfLimits(SNES snes, Vec trial)
 {
   SNES_IPSR         *ipsr = (SNES_IPSR *)snes->data;
-  const PetscReal    kept = PetscMin(LIMIT_KEPT, PetscSqrtReal(IPSRErrorLeft(ipsr)));
   const PetscScalar *x, *lower, *upper;
   PetscScalar       *t;
 
@@ -18,9 +25,10 @@ static PetscErrorCode StopShortOfLimits(SNES snes, Vec trial)
   PetscCall(IPSRGetOptionalArray(ipsr->domain_upper, &upper));
   PetscCall(VecGetArray(trial, &t));
   for (PetscInt i = 0; i < ipsr->n; i++) {
-    if ((lower && t[i] <= lower[i]) || (upper && t[i] >= upper[i])) ipsr->step.limited = PETSC_TRUE;
-    if (lower && t[i] <= lower[i]) t[i] = lower[i] + kept * (x[i] - lower[i]);
-    if (upper && t[i] >= upper[i]) t[i] = upper[i] - kept * (upper[i] - x[i]);
+    if (lower && t[i] <= lower[i]) t[i] = lower[i] + KeptDistance(ipsr, x[i] - lower[i], lower[i] - t[i]);
+    else if (upper && t[i] >= upper[i]) t[i] = upper[i] - KeptDistance(ipsr, upper[i] - x[i], t[i] - upper[i]);
+    else continue;
+    ipsr->step.limited = PETSC_TRUE;
   }
   PetscCall(VecRestoreArray(trial, &t));
   PetscCall(IPSRRestoreOptionalArray(ipsr->domain_lower, &lower));
