@@ -11,7 +11,7 @@
 /* The solver takes every unknown to be of order 1 when it chooses its first interior point, so each has a unit. These
    are powers of 2, which keep bounds exact. */
 #define HEAD_UNIT       128.0
-#define THROTTLING_UNIT 16.0
+#define THROTTLING_UNIT 2.0 /* a larger first throttling stalls large meshes that are thick with regulators */
 
 /* Places among a rank's nodes: its own junctions, its ghosts of other ranks' junctions, all sources, the ground */
 typedef struct {
