@@ -149,7 +149,10 @@ PetscErrorCode IPSRStartInterior(SNES snes)
   ipsr->weight = 1;
   PetscCall(IPSRPotentialAt(snes, snes->vec_func, ipsr->w, &ipsr->potential));
   if (ipsr->options.scaling && ipsr->n2 > 0) { /* F counts for as much as G, or the search would not notice it */
-    ipsr->weight = PetscClipInterval(ipsr->potential.gap / ipsr->potential.infeasibility, 1, 1e6);
+    /* Blends of terms bend far from their linear model, and would have good steps refused */
+    const PetscReal share = ipsr->newton.replaces ? 0.1 : 1;
+
+    ipsr->weight = PetscClipInterval(share * ipsr->potential.gap / ipsr->potential.infeasibility, 1, 1e6);
     PetscCall(IPSRPotentialAt(snes, snes->vec_func, ipsr->w, &ipsr->potential));
   }
   ipsr->nhistory = 0;

@@ -142,7 +142,8 @@ static PetscErrorCode CountStall(SNES snes)
   else strategy->stalled += length < 0.03 ? 2 : 1;
   if (!ipsr->step.contracted || (!ipsr->domain_lower && !ipsr->domain_upper)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IPSRAnyRank(snes, &ipsr->step.limited));
-  if (ipsr->step.limited) strategy->stalled += 2;
+  /* Among many unknowns some always touch a limit, which does no harm while the residual falls */
+  if (ipsr->step.limited && ipsr->fnorm > (1 - length / 2) * ipsr->previous_fnorm) strategy->stalled += 2;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
