@@ -115,11 +115,13 @@ static void AimAtBox(const SNES_IPSR *ipsr, PetscReal length, PetscReal target[]
   }
 }
 
-/* A corrector is nearly free after a factorization, and nearly an iteration with an iterative solver */
+/* A corrector is cheap after a factorization, and nearly an iteration with an iterative solver. Where the search has
+   a bold step, that lengthens all but a short step for less. */
 static PetscInt MostCorrectors(const SNES_IPSR *ipsr)
 {
   if (ipsr->n2 == 0) return 0;
   if (ipsr->options.gondzio != PETSC_DECIDE) return ipsr->options.gondzio;
+  if (IPSRHasBoldStep(ipsr) && ipsr->direction.longest >= 0.25) return 0;
   return ipsr->newton.direct ? 3 : 0;
 }
 

@@ -224,6 +224,13 @@ static inline PetscReal IPSRErrorLeft(const SNES_IPSR *ipsr)
   return IPSRError(ipsr) / ipsr->strategy.first_error;
 }
 
+/* Whether the search first tries a step beyond the boundary, holding back the few bounds that block it */
+static inline PetscBool IPSRHasBoldStep(const SNES_IPSR *ipsr)
+{
+  return (PetscBool)(ipsr->n2 > IPSR_MANY_PAIRS && !ipsr->newton.replaces && !ipsr->on_curve &&
+                     ipsr->options.fraction > 0);
+}
+
 static inline PetscBool IPSRIsFinite(PetscReal a)
 {
   return (PetscBool)(PetscAbsReal(a) <= PETSC_MAX_REAL);

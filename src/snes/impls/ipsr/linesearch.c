@@ -102,9 +102,7 @@ static PetscErrorCode TryBoldStep(SNESLineSearch ls, PetscReal *length, IPSRPote
   const PetscReal  promise = (1 - *length) * IPSRError(ipsr) + *length * ipsr->step.sigma * ipsr->potential.gap;
 
   PetscFunctionBegin;
-  if (!IPSRIsInterior(ipsr) || ipsr->newton.replaces || ipsr->n2 <= IPSR_MANY_PAIRS || ipsr->on_curve ||
-      ipsr->options.fraction == 0 || bold <= *length)
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (!IPSRIsInterior(ipsr) || !IPSRHasBoldStep(ipsr) || bold <= *length) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IPSRTrialPoint(ls->snes, bold, ls->vec_sol_new));
   PetscCall(IPSRJudge(ls, bold, PETSC_FALSE, potential, accepted));
   if (potential->infeasibility + potential->gap >= promise) *accepted = PETSC_FALSE;

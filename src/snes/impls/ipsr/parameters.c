@@ -308,7 +308,8 @@ PetscErrorCode SNESIPSRGetCurvedStep(SNES snes, PetscBool *curved)
   Level: intermediate
 
   Note:
-  By default there are up to 3 with a direct solver, and none with an iterative one.
+  By default there are up to 3 with a direct solver, and none with an iterative one. Over 1000 bounds get
+  them only for a step shorter than 0.25.
 
 .seealso: `SNESIPSR`, `SNESIPSRGetGondzio()`
 @*/
