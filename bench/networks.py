@@ -5,6 +5,7 @@ import json
 import math
 import sys
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -117,11 +118,22 @@ def grid(small: bool) -> Section:
     return Section("Grids of pipes", table(("Pipes", "Program", *COLUMNS), rows), headlines, curves, "pipes")
 
 
+def side_by_side(network: Network) -> float:
+    """The seconds that two separate runs on one rank take together, which shows what the second core is worth."""
+
+    def once() -> float:
+        with ThreadPoolExecutor(2) as pool:
+            return max(pool.map(lambda _: measure(PIPENET, [network.path]).events["summary"].seconds, range(2)))
+
+    return fastest(once, float)
+
+
 def million(small: bool) -> Section:
     pipes = 30_000 if small else 1_000_000
     cases = ((pipes // 10, 1), (pipes, 1), (pipes, 2))
     tenth, one, two = results = [run_ours(make_grid(size), ranks) for size, ranks in cases]
     growth, speed_up = one.seconds / tenth.seconds, one.seconds / two.seconds
+    throughput = 2 * one.seconds / side_by_side(make_grid(pipes))
     work = f"Grid of {pipes:,} pipes"
     headlines = [
         (work, f"{growth:.1f} times the time of {pipes // 10:,}", goal(growth, 15, 11)),
@@ -130,7 +142,9 @@ def million(small: bool) -> Section:
     rows = (
         (f"{size:,}", ranks, *r.cells(), number(r.megabytes)) for (size, ranks), r in zip(cases, results, strict=True)
     )
-    return Section("The largest grid", table(("Pipes", "Ranks", *COLUMNS, "Peak MB, all ranks"), rows), headlines)
+    text = table(("Pipes", "Ranks", *COLUMNS, "Peak MB, all ranks"), rows)
+    text += f"\n\nTwo separate one-rank runs side by side do {throughput:.2f} times the work of one on this machine."
+    return Section("The largest grid", text, headlines)
 
 
 def periods(small: bool) -> Section:
