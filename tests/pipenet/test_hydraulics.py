@@ -125,6 +125,14 @@ def test_other_linear_solvers(tmp_path, grids, options, ranks):
     assert_exact(tmp_path, {"grid2": grids["grid2"]}, *options.split(), ranks=ranks)
 
 
+def test_a_mesh_of_a_hundred_thousand_pipes(tmp_path):
+    """Without MUMPS the default is multigrid, which the limit on iterations makes give way to a factorisation."""
+    grid = tmp_path / "grid.inp"
+    options = ["--solution", grid.with_suffix(".csv"), "--pipes", 100_000]
+    harness.run(sys.executable, FOLDER / "make_grid.py", grid, *options)
+    assert_exact(tmp_path, {"mesh": grid}, "-ksp_max_it", 1, ranks=2)
+
+
 def test_steps_reuse_the_solution_and_the_symbolic_factorisation(run):
     output = run("bin/ipsr-pipenet", TOWN, "-log_view").stdout
     calls = {event: int(count) for event, count in re.findall(r"^(\w+) +(\d+) 1\.0 ", output, re.MULTILINE)}

@@ -13,6 +13,8 @@ struct _n_Junctions {
   PetscInt    *first_arm, *arms; /* by star; arm 2 b is branch b leaving the star, and 2 b + 1 is b entering it */
   PetscScalar *entries;          /* the caller's, then those that the stars add */
   PetscBool    failed;           /* the last solve */
+  PetscBool    slow;             /* multigrid was, even when newly coarsened */
+  PetscInt     nmatrices;        /* that the KSP has been set up for */
 };
 
 /* The junction at the other end of an arm. Entry arm is in the star's row, and entry arm ^ 1 in its column. */
@@ -109,7 +111,7 @@ PetscErrorCode JunctionsCreate(const Part *part, Junctions *created, PetscScalar
   PetscCall(FindArms(junctions));
   PetscCall(CreateMatrix(junctions));
   PetscCall(MatCreateVecs(junctions->matrix, &junctions->solution, &junctions->rhs));
-  PetscCall(KSPCreateForJunctions(part, junctions->matrix, &junctions->ksp));
+  PetscCall(KSPCreateForJunctions(part, junctions->matrix, PETSC_FALSE, &junctions->ksp));
   *created = junctions;
   *entries = junctions->entries;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -136,6 +138,16 @@ PetscErrorCode JunctionsView(Junctions junctions, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode RenewKSP(Junctions junctions)
+{
+  PetscFunctionBeginUser;
+  PetscCall(KSPDestroy(&junctions->ksp));
+  PetscCall(KSPCreateForJunctions(junctions->part, junctions->matrix, junctions->slow, &junctions->ksp));
+  junctions->failed    = PETSC_FALSE;
+  junctions->nmatrices = 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode JunctionsSetUp(Junctions junctions)
 {
   const Part     *part  = junctions->part;
@@ -156,13 +168,33 @@ PetscErrorCode JunctionsSetUp(Junctions junctions)
     }
   }
   PetscCall(MatSetValuesCOO(junctions->matrix, entries, INSERT_VALUES));
-  if (junctions->failed) { /* after a zero pivot, MUMPS would skip every later factorisation */
-    PetscCall(KSPDestroy(&junctions->ksp));
-    PetscCall(KSPCreateForJunctions(part, junctions->matrix, &junctions->ksp));
-    junctions->failed = PETSC_FALSE;
-  }
+  junctions->nmatrices++;
+  if (junctions->failed) PetscCall(RenewKSP(junctions)); /* after a zero pivot, MUMPS skips every factorisation */
   PetscCall(KSPSetOperators(junctions->ksp, junctions->matrix, junctions->matrix));
   PetscCall(KSPSetUp(junctions->ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* GAMG keeps its coarsening until valves that shut have outdated it. If a new one is no better, multigrid is slow. */
+static PetscErrorCode SolveForKept(Junctions junctions)
+{
+  KSPConvergedReason reason;
+  PC                 pc;
+  PetscBool          gamg, retry;
+
+  PetscFunctionBeginUser;
+  do {
+    const PetscBool outdated = (PetscBool)(junctions->nmatrices > 1);
+
+    PetscCall(KSPSolve(junctions->ksp, junctions->rhs, junctions->solution));
+    PetscCall(KSPGetConvergedReason(junctions->ksp, &reason));
+    PetscCall(KSPGetPC(junctions->ksp, &pc));
+    PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCGAMG, &gamg));
+    retry = (PetscBool)(reason < 0 && gamg && (outdated || !junctions->slow));
+    if (retry && !outdated) junctions->slow = PETSC_TRUE;
+    if (retry) PetscCall(RenewKSP(junctions));
+  } while (retry);
+  junctions->failed = (PetscBool)(reason < 0 && reason != KSP_DIVERGED_ITS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -172,7 +204,6 @@ PetscErrorCode JunctionsSolve(Junctions junctions, PetscScalar values[], PetscBo
   const Part        *part  = junctions->part;
   const PetscInt    *first = junctions->first_arm, *arms = junctions->arms;
   const PetscScalar *entries = junctions->entries, *inverse = entries + 2 * part->nbranches, *solution;
-  KSPConvergedReason reason;
 
   PetscFunctionBeginUser;
   for (PetscInt s = 0, star = part->nkept; star < part->njunctions; s++, star++) {
@@ -182,10 +213,9 @@ PetscErrorCode JunctionsSolve(Junctions junctions, PetscScalar values[], PetscBo
   }
   PetscCall(PartAddGhosts(part, values));
   PetscCall(VecPlaceArray(junctions->rhs, values));
-  PetscCall(KSPSolve(junctions->ksp, junctions->rhs, junctions->solution));
+  PetscCall(SolveForKept(junctions));
   PetscCall(VecResetArray(junctions->rhs));
-  PetscCall(KSPGetConvergedReason(junctions->ksp, &reason));
-  *failed = junctions->failed = (PetscBool)(reason < 0 && reason != KSP_DIVERGED_ITS);
+  *failed = junctions->failed;
 
   PetscCall(VecGetArrayRead(junctions->solution, &solution));
   PetscCall(PetscArraycpy(values, solution, part->nkept));

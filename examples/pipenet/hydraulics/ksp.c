@@ -2,16 +2,18 @@
 
    The matrix needs no pivoting. Real networks are nearly trees, so their factors hardly fill and PETSc's own LU is the
    fastest at any size. A mesh of many loops has large fronts, which MUMPS handles better and on all ranks. Without
-   MUMPS, the largest meshes get algebraic multigrid. */
+   MUMPS, larger meshes get algebraic multigrid, for as long as it is quick. */
 #include "../output.h"
 #include "part.h"
 
-#define MESH_LOOPS       10000  /* independent loops, from which a network counts as a mesh */
-#define LARGE_MESH_LOOPS 100000 /* from which PETSc's LU is slower than multigrid */
-#define MOST_TO_REPEAT   50000  /* rows, up to which factoring on every rank beats sharing the work */
+#define MESH_LOOPS       10000 /* independent loops, from which a network counts as a mesh */
+#define LARGE_MESH_LOOPS 30000 /* from which PETSc's LU is slower than multigrid */
+#define MOST_TO_REPEAT   50000 /* rows, up to which factoring on every rank beats sharing the work */
 
-#define ITERATIVE_RTOL 1e-4
+#define ITERATIVE_RTOL 1e-5
 #define RESTART        60
+#define PATIENCE       60   /* iterations, after which multigrid counts as slow */
+#define WEAK_LINK      0.05 /* beside the diagonal; multigrid does not join junctions across one */
 
 static PetscErrorCode UseOwnLU(PC pc, PetscBool mesh)
 {
@@ -26,13 +28,45 @@ static PetscErrorCode UseOwnLU(PC pc, PetscBool mesh)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static const char *DefaultPC(const Part *part, PetscInt nrows, PetscMPIInt size, PetscBool *mumps)
+static const char *DefaultPC(const Part *part, PetscInt nrows, PetscMPIInt size, PetscBool slow, PetscBool *mumps)
 {
   *mumps =
       (PetscBool)(PetscDefined(HAVE_MUMPS) && (part->nloops >= MESH_LOOPS || (size > 1 && nrows > MOST_TO_REPEAT)));
   if (*mumps) return PCLU;
-  if (part->nloops >= LARGE_MESH_LOOPS) return PCGAMG;
+  if (part->nloops >= LARGE_MESH_LOOPS && !slow) return PCGAMG;
   return size > 1 ? PCREDUNDANT : PCLU;
+}
+
+static PetscErrorCode SetDefaultOption(const char name[], const char value[])
+{
+  PetscBool given;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsHasName(NULL, NULL, name, &given));
+  if (!given) PetscCall(PetscOptionsSetValue(NULL, name, value));
+  PetscCall(PetscOptionsHasName(NULL, NULL, name, &given)); /* marks it as used, for a network of one level */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Small, unsmoothed aggregates keep every level an M-matrix, on which Gauss-Seidel converges without eigenvalues.
+   GAMG's smoothers can only be set by options. */
+static PetscErrorCode TuneMultigrid(PC pc)
+{
+  PetscReal threshold = WEAK_LINK;
+  PetscBool pc_given, ksp_given;
+
+  PetscFunctionBeginUser;
+  PetscCall(PCGAMGSetThreshold(pc, &threshold, 1));
+  PetscCall(PCGAMGSetNSmooths(pc, 0));
+  PetscCall(SetDefaultOption("-pc_gamg_aggressive_coarsening", "0")); /* PETSc 3.18 forgets the setter */
+  PetscCall(PCGAMGSetReuseInterpolation(pc, PETSC_TRUE));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-mg_levels_pc_type", &pc_given));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-mg_levels_ksp_type", &ksp_given));
+  if (pc_given || ksp_given) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SetDefaultOption("-mg_levels_ksp_type", KSPRICHARDSON));
+  PetscCall(SetDefaultOption("-mg_levels_pc_type", PCSOR));
+  PetscCall(SetDefaultOption("-mg_levels_ksp_max_it", "1"));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* No pivoting and so no scaling, and an ordering by least fill, which costs a fraction of a nested dissection */
@@ -88,12 +122,13 @@ static PetscErrorCode SuitPackage(PC pc, PetscMPIInt size)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode KSPCreateForJunctions(const Part *part, Mat matrix, KSP *ksp)
+/* slow says that multigrid has proved slow on this network */
+PetscErrorCode KSPCreateForJunctions(const Part *part, Mat matrix, PetscBool slow, KSP *ksp)
 {
   PC          pc;
   PetscMPIInt size;
   PetscInt    nrows;
-  PetscBool   mumps, direct, lu;
+  PetscBool   mumps, direct, lu, gamg;
   char        type[256];
 
   PetscFunctionBeginUser;
@@ -102,16 +137,18 @@ PetscErrorCode KSPCreateForJunctions(const Part *part, Mat matrix, KSP *ksp)
   PetscCall(KSPCreate(part->comm, ksp));
   PetscCall(KSPSetOperators(*ksp, matrix, matrix));
   PetscCall(KSPGetPC(*ksp, &pc));
-  PetscCall(PetscStrncpy(type, DefaultPC(part, nrows, size, &mumps), sizeof(type)));
+  PetscCall(PetscStrncpy(type, DefaultPC(part, nrows, size, slow, &mumps), sizeof(type)));
   PetscCall(PetscOptionsGetString(NULL, NULL, "-pc_type", type, sizeof(type), NULL));
   PetscCall(PCSetType(pc, type));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCLU, &lu));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCGAMG, &gamg));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &direct, PCLU, PCREDUNDANT, ""));
   if (lu && mumps) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
   else if (lu && size == 1) PetscCall(UseOwnLU(pc, (PetscBool)(part->nloops >= MESH_LOOPS)));
   PetscCall(KSPSetType(*ksp, direct ? KSPPREONLY : KSPFGMRES));
   PetscCall(KSPGMRESSetRestart(*ksp, RESTART));
-  PetscCall(KSPSetTolerances(*ksp, ITERATIVE_RTOL, PETSC_DEFAULT, PETSC_DEFAULT, 1000));
+  PetscCall(KSPSetTolerances(*ksp, ITERATIVE_RTOL, PETSC_DEFAULT, PETSC_DEFAULT, gamg && !slow ? PATIENCE : 1000));
+  if (gamg) PetscCall(TuneMultigrid(pc));
   PetscCall(KSPSetFromOptions(*ksp));
   PetscCall(ReplaceSymmetricMethod(part, *ksp));
   if (lu) PetscCall(SuitPackage(pc, size));

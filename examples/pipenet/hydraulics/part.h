@@ -117,6 +117,6 @@ PetscErrorCode JunctionsView(Junctions junctions, PetscViewer viewer);
 PetscErrorCode JunctionsDestroy(Junctions *junctions);
 
 /* ksp.c */
-PetscErrorCode KSPCreateForJunctions(const Part *part, Mat matrix, KSP *ksp);
+PetscErrorCode KSPCreateForJunctions(const Part *part, Mat matrix, PetscBool slow, KSP *ksp);
 
 #endif
