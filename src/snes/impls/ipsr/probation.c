@@ -58,13 +58,19 @@ static PetscErrorCode HasSettled(SNES snes, PetscBool *settled)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* In a large problem the gap alone can make the error fall. Steps then stall on the curvature of F, not on bounds. */
+static PetscBool FarOff(const SNES_IPSR *ipsr)
+{
+  return (PetscBool)(ipsr->n2 > IPSR_MANY_PAIRS && ipsr->fnorm > 0.1 * ipsr->strategy.first_fnorm);
+}
+
 /* Once the error has fallen well, the finish begins if the regime has settled, or the interior steps are stalling */
 PetscErrorCode IPSRConsiderFinish(SNES snes)
 {
   SNES_IPSR      *ipsr     = (SNES_IPSR *)snes->data;
   IPSRStrategy   *strategy = &ipsr->strategy;
   const PetscBool fallen   = (PetscBool)(IPSRError(ipsr) <= strategy->finish_below);
-  const PetscBool stalling = (PetscBool)(fallen && strategy->stalled >= 3);
+  const PetscBool stalling = (PetscBool)(fallen && strategy->stalled >= 3 && !FarOff(ipsr));
   PetscBool       settled  = PETSC_FALSE;
 
   PetscFunctionBegin;
