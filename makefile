@@ -18,6 +18,7 @@ VERSION   := $(SOVERSION).$(call version_part,SUBMINOR)
 
 include conf/petsc.mk
 include conf/build.mk
+include conf/pipenet.mk
 include conf/install.mk
 include conf/develop.mk
 include conf/tables.mk

@@ -4,9 +4,9 @@ sources = $(sort $(if $(wildcard $1),$(shell find $(wildcard $1) -name '*.c')))
 objects = $(1:%.c=$(BUILD)/obj/%.o)
 say     = $(if $(filter 1,$(V)),,@printf '  %-4s %s\n' $1 $@;)
 
-LIBRARY_SOURCES := $(call sources,src)
-PIPENET_SOURCES := $(call sources,examples/pipenet)
-AMPL_SOURCES    := $(if $(ASL_INCLUDE),$(call sources,examples/ampl))
+LIBRARY_SOURCES := $(call sources,src/snes)
+PIPENET_SOURCES := $(call sources,src/pipenet)
+AMPL_SOURCES    := $(if $(ASL_INCLUDE),$(call sources,src/ampl))
 EXAMPLE_SOURCES := $(wildcard examples/*.c)
 TEST_SOURCES    := $(wildcard tests/*/*.c)
 SOURCES         := $(LIBRARY_SOURCES) $(PIPENET_SOURCES) $(AMPL_SOURCES) $(EXAMPLE_SOURCES) $(TEST_SOURCES)
@@ -28,9 +28,9 @@ LIBRARY_CFLAGS := -fPIC $(if $(call petsc_has,USE_VISIBILITY_C),-fvisibility=hid
 # The preprocessor flags of source file $1
 system_includes = $(patsubst -I%,-isystem %,$1)
 cppflags = -Iinclude \
-  $(if $(filter src/% tests/solver/% tests/diagnostics/%,$1),-Isrc/snes/impls/ipsr $(call system_includes,$(SLEPC_CFLAGS))) \
-  $(if $(filter tests/%,$1),-Itests -Iexamples -Iexamples/pipenet) \
-  $(if $(filter examples/ampl/%,$1),-isystem $(ASL_INCLUDE)) \
+  $(if $(filter src/snes/% tests/solver/% tests/diagnostics/%,$1),-Isrc/snes/impls/ipsr $(call system_includes,$(SLEPC_CFLAGS))) \
+  $(if $(filter tests/%,$1),-Itests -Iexamples -Isrc/pipenet) \
+  $(if $(filter src/ampl/%,$1),-isystem $(ASL_INCLUDE)) \
   $(call system_includes,$(PETSC_CFLAGS)) $(CPPFLAGS)
 
 # Links $@ from its objects and the libraries $1. The relative run path serves the build tree and an installation alike.
@@ -65,7 +65,7 @@ $(BUILD)/settings: FORCE
 
 $(BUILD)/obj/%.o: %.c $(BUILD)/settings
 	@mkdir -p $(@D)
-	$(call say,CC)$(CC) $(strip $(call cppflags,$<) $(if $(filter src/%,$<),$(LIBRARY_CFLAGS))) $(ALL_CFLAGS) -MMD -MP -c $< -o $@
+	$(call say,CC)$(CC) $(strip $(call cppflags,$<) $(if $(filter src/snes/%,$<),$(LIBRARY_CFLAGS))) $(ALL_CFLAGS) -MMD -MP -c $< -o $@
 
 LIBRARY_LDFLAGS := -shared -Wl,-soname,libipsr.so.$(SOVERSION) -Wl,--version-script=conf/exports.map \
   $(if $(SANITIZERS),,-Wl,--no-undefined)
@@ -75,9 +75,6 @@ $(LIBRARY).$(VERSION): $(call objects,$(LIBRARY_SOURCES)) conf/exports.map
 $(LIBRARY): $(LIBRARY).$(VERSION)
 	@ln -sf $(<F) $@.$(SOVERSION)
 	@ln -sf $(<F) $@
-
-$(BUILD)/bin/ipsr-pipenet: $(call objects,$(PIPENET_SOURCES)) $(LIBRARY)
-	$(call link,$(call use_library,..))
 
 $(BUILD)/bin/ipsr: $(call objects,$(AMPL_SOURCES)) $(LIBRARY)
 	$(call link,$(call use_library,..) $(ASL_LIBS))
@@ -90,11 +87,6 @@ $(INTERNAL_TESTS): $(BUILD)/%: $(BUILD)/obj/%.o $(call objects,$(LIBRARY_SOURCES
 
 $(filter-out $(INTERNAL_TESTS),$(TESTS)): $(BUILD)/%: $(BUILD)/obj/%.o $(LIBRARY)
 	$(call link,$(call use_library,../..))
-
-# From an archive, a test takes the parts it calls and leaves the program's main()
-$(filter $(BUILD)/tests/pipenet/%,$(TESTS)): $(BUILD)/obj/pipenet.a
-$(BUILD)/obj/pipenet.a: $(call objects,$(PIPENET_SOURCES))
-	$(call say,AR)rm -f $@ && $(AR) rcs $@ $^
 
 $(BUILD)/tests/yield.so: tests/yield.c $(BUILD)/settings
 	$(call link,-shared -fPIC $< -ldl)
