@@ -18,6 +18,7 @@ enum {
 /* What the command line and $ipsr_options ask for */
 typedef struct {
   const char *stub;
+  const char *solution;                 /* the file that -o names, or NULL for STUB.sol */
   bool        ampl;                     /* -AMPL: a modelling system is calling */
   bool        version, usage;           /* print that and stop */
   bool        write_file, print_values; /* the bits of wantsol */

@@ -6,11 +6,35 @@ static const char help[] =
     "Solves a square system of equations and complementarity conditions, as Pyomo and AMPL write it.\n\n"
     "  -AMPL       write MODEL.sol, and exit with 0 if the solver ran: the file has the result code\n"
     "  -s          write MODEL.sol\n"
+    "  -o FILE     write the solution to FILE\n"
     "  -v          print the version\n"
     "  wantsol=N   the sum of 1 (write MODEL.sol), 2 (print the unknowns) and 8 (print no message on success)\n\n"
     "Any PETSc option may follow, or stand in the environment variable ipsr_options, with or without its dash:\n"
     "  snes_monitor  snes_max_it=100  snes_atol=1e-10  snes_ipsr_diagnose  pc_type=lu\n"
     "`ipsr MODEL -help` lists them all. Exit status: 0 solved, 1 not solved, 2 bad input.\n";
+
+/* IDAES and many scripts pass Ipopt's options to any solver. Two have a counterpart, which wins if it is given too. */
+static const struct {
+  const char *theirs, *ours;
+} ipopt_options[] = {{"-tol", "-snes_atol"}, {"-max_iter", "-snes_max_it"}};
+
+static PetscErrorCode AdoptIpoptOptions(Result *warnings)
+{
+  PetscFunctionBeginUser;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(ipopt_options); k++) {
+    const char *theirs = ipopt_options[k].theirs, *ours = ipopt_options[k].ours, *value;
+    PetscBool   given;
+
+    PetscCall(PetscOptionsHasName(NULL, NULL, ours, &given));
+    if (given) continue;
+    PetscCall(PetscOptionsFindPair(NULL, NULL, theirs, &value, &given));
+    if (!given) continue;
+    PetscCall(PetscOptionsSetValue(NULL, ours, value));
+    PetscCall(
+        ResultAdd(warnings, RESULT_SOLVED, "Warning: Ipopt's option %s was taken for %s.\n", theirs + 1, ours + 1));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 /* A mistyped name would otherwise pass in silence */
 static PetscErrorCode NoteUnusedOptions(const Request *request, Result *result)
@@ -40,8 +64,8 @@ static int Answer(const Request *request, const Model *model, const double x[], 
     printf("%s %.15g\n", ModelVariableName(model, j), x[j]);
   if (result->code || !request->quiet) (void)fputs(result->message, refused ? stderr : stdout);
   (void)fflush(stdout);
-  if (model->asl && (request->ampl || request->write_file) &&
-      !ModelWriteSolution(model, result->code, result->message, refused ? NULL : x))
+  if (model->asl && (request->ampl || request->write_file || request->solution) &&
+      !ModelWriteSolution(model, request->solution, result->code, result->message, refused ? NULL : x))
     return EXIT_BAD_INPUT;
   if (refused) return EXIT_BAD_INPUT;
   return request->ampl || result->code <= RESULT_ROUGH ? EXIT_SUCCESS : EXIT_UNSOLVED;
@@ -64,7 +88,7 @@ static PetscErrorCode AgreeOnInput(const Request *request, const char fault[], R
 
 static PetscErrorCode Run(const Request *request, const Model *model, const char fault[], int *status)
 {
-  Result      result = {0};
+  Result      result = {0}, warnings = {0};
   System      system = {0};
   PetscMPIInt rank;
 
@@ -73,8 +97,10 @@ static PetscErrorCode Run(const Request *request, const Model *model, const char
   PetscCall(ResultAdd(&result, RESULT_SOLVED, "ipsr %d.%d.%d: ", IPSR_VERSION_MAJOR, IPSR_VERSION_MINOR,
                       IPSR_VERSION_SUBMINOR));
   PetscCall(AgreeOnInput(request, fault, &result));
+  PetscCall(AdoptIpoptOptions(&warnings));
   if (!result.code) PetscCall(SystemCreate(model, &system, &result));
   if (!result.code) PetscCall(SystemSolve(&system, &result));
+  PetscCall(ResultAdd(&result, result.code, "%s", warnings.message));
   if (result.code != RESULT_REFUSED) PetscCall(NoteUnusedOptions(request, &result));
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
   if (rank == 0) *status = Answer(request, model, system.x, &result);

@@ -315,7 +315,7 @@ const char *ModelVariableName(const Model *model, int variable)
   return Trim(var_name_ASL(model->asl, variable));
 }
 
-bool ModelWriteSolution(const Model *model, int code, const char message[], const double x[])
+bool ModelWriteSolution(const Model *model, const char path[], int code, const char message[], const double x[])
 {
   ASL *asl = model->asl;
 
@@ -323,10 +323,11 @@ bool ModelWriteSolution(const Model *model, int code, const char message[], cons
   asl->i.flags |= 1; /* write the code even if the header does not ask: without one, readers assume success */
   solve_result_num = code;
   errno            = 0;
-  if (write_solf_ASL(asl, message, (double *)x, NULL, NULL, NULL)) return false;
+  if (write_solf_ASL(asl, message, (double *)x, NULL, NULL, path)) return false;
+  if (!path) path = filename;
   if (errno != ENOSPC && errno != EDQUOT && errno != EFBIG && errno != EIO) return true; /* ASL checks no write */
-  (void)fprintf(stderr, "cannot write %s: %s\n", filename, strerror(errno));
-  (void)remove(filename); /* a file that lacks its last line reads as a success */
+  (void)fprintf(stderr, "cannot write %s: %s\n", path, strerror(errno));
+  (void)remove(path); /* a file that lacks its last line reads as a success */
   return false;
 }
 

@@ -39,8 +39,8 @@ bool ModelGetGradient(const Model *model, const double x[], int row, double grad
 const char *ModelRowName(const Model *model, int row);
 const char *ModelVariableName(const Model *model, int variable);
 
-/* Writes STUB.sol; x may be NULL */
-bool ModelWriteSolution(const Model *model, int code, const char message[], const double x[]);
+/* Writes the file, or STUB.sol if that is NULL; x may be NULL too */
+bool ModelWriteSolution(const Model *model, const char path[], int code, const char message[], const double x[]);
 long ModelLibraryDate(void);
 
 #endif

@@ -38,10 +38,29 @@ static void Append(Request *request, const char prefix[], const char text[])
 }
 
 /* PETSc takes the value of these for a file name, so snes_monitor=True would write to a file named True */
-static bool TakesViewer(const char name[])
+static bool TakesFile(const char name[])
 {
+  static const char *const others[] = {"info", "history", "citations", "log_trace", "help", NULL};
+
   return strstr(name, "monitor") || strstr(name, "view") || strstr(name, "converged_reason") ||
-         strstr(name, "diagnose");
+         strstr(name, "diagnose") || IsOneOf(name, others);
+}
+
+/* Such an option is switched off only by its absence, so earlier mentions must go, with their values */
+static void Withdraw(Request *request, const char name[])
+{
+  bool withdrawn = false;
+  int  kept      = 1;
+
+  for (int k = 1; k < request->argc; k++) {
+    char *word = request->argv[k];
+
+    if (word[0] == '-' && isalpha((unsigned char)word[1])) withdrawn = !strcasecmp(word + 1, name);
+    if (withdrawn) free(word);
+    else request->argv[kept++] = word;
+  }
+  request->argc       = kept;
+  request->argv[kept] = NULL;
 }
 
 static void SetWantSol(Request *request, const char value[])
@@ -61,9 +80,10 @@ static void Finish(Translator *translator, const char value[])
   char    *name    = translator->name;
 
   if (!name) return;
-  if (!strcmp(value, "None") || (TakesViewer(name) && IsOneOf(value, on))) value = "";
+  if (!strcmp(value, "None") || (TakesFile(name) && IsOneOf(value, on))) value = "";
   if (!strcmp(name, "wantsol")) SetWantSol(request, value);
-  else if (!TakesViewer(name) || !IsOneOf(value, off)) {
+  else if (TakesFile(name) && IsOneOf(value, off)) Withdraw(request, name);
+  else {
     Append(request, "-", name);
     if (value[0]) Append(request, "", value);
   }
@@ -71,17 +91,16 @@ static void Finish(Translator *translator, const char value[])
   *translator = (Translator){.request = request};
 }
 
-/* Tells "snes_monitor ksp_view", two options, from "pc_type lu" */
-static bool StartsOption(const char word[])
+/* Tells "snes_monitor mg_levels_ksp_view", two options, from "pc_type lu". Nearly every name has an underscore; of the
+   values, only those of types, files and prefixes may. */
+static bool StartsOption(const char pending[], const char word[])
 {
-  static const char *const prefixes[] = {"snes_", "ksp_", "pc_",      "sub_",    "mat_",
-                                         "svd_",  "log_", "options_", "malloc_", "wantsol"};
+  static const char *const plain_names[] = {"wantsol", "info", "history", "citations", "help", "tol", NULL};
 
   if (strchr(word, '=') || (word[0] == '-' && isalpha((unsigned char)word[1]) && strcasecmp(word, "-inf") != 0))
     return true;
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(prefixes); k++)
-    if (!strncmp(word, prefixes[k], strlen(prefixes[k])) && !strpbrk(word, ".:/")) return true;
-  return false;
+  if (strstr(pending, "_type") || strstr(pending, "_file") || strstr(pending, "_prefix")) return false;
+  return IsOneOf(word, plain_names) || (strchr(word, '_') && !strpbrk(word, ".:/"));
 }
 
 static void Translate(Translator *translator, const char word[])
@@ -90,7 +109,7 @@ static void Translate(Translator *translator, const char word[])
   const char *name   = word + strspn(word, "-");
 
   if (translator->name && !translator->assigned && equals == word) translator->assigned = true;
-  else if (translator->name && !StartsOption(word)) {
+  else if (translator->name && !StartsOption(translator->name, word)) {
     Finish(translator, word);
     return;
   } else {
@@ -125,13 +144,21 @@ static void TranslateText(Translator *translator, const char text[])
   free(word);
 }
 
+/* -AMPL, or its quiet forms -AMPLln and -AMPLls */
+static bool IsProtocolFlag(const char word[])
+{
+  return word && !strncmp(word, "-AMPL", strlen("-AMPL"));
+}
+
 /* Takes the flags that all AMPL solvers have */
 static bool TakeFlag(Request *request, const char word[])
 {
   static const char *const usage[] = {"-?", "-=", "-h", "--help", NULL}, *const version[] = {"-v", "--version", NULL};
 
-  if (!strcmp(word, "-AMPL")) request->ampl = true;
-  else if (!strcmp(word, "-s")) request->write_file = true;
+  if (IsProtocolFlag(word)) {
+    request->ampl = true;
+    request->quiet |= word[strlen("-AMPL")] == 'l';
+  } else if (!strcmp(word, "-s")) request->write_file = true;
   else if (IsOneOf(word, version)) request->version = true;
   else if (IsOneOf(word, usage)) request->usage = true;
   else return !strcmp(word, "-e"); /* do not echo options: we never do */
@@ -144,7 +171,7 @@ static bool IsStub(const Translator *translator, const char word[], const char n
   const size_t length = strlen(word);
 
   if (translator->request->stub || word[0] == '-') return false;
-  if (next && !strcmp(next, "-AMPL") && strchr(word, '/')) return true;
+  if (IsProtocolFlag(next) && strchr(word, '/')) return true;
   return (length > 3 && !strcmp(word + length - 3, ".nl")) || (!translator->name && !strchr(word, '='));
 }
 
@@ -158,7 +185,11 @@ void RequestCreate(int argc, char *argv[], Request *request)
   if (environment) TranslateText(&translator, environment);
   for (int k = 1; k < argc; k++) { /* after the environment, since the last setting wins */
     if (TakeFlag(request, argv[k])) continue;
-    if (IsStub(&translator, argv[k], k == 1 ? argv[2] : NULL)) request->stub = argv[k];
+    if (!strcmp(argv[k], "-o") && argv[k + 1]) request->solution = argv[++k];
+    else if (!strcmp(argv[k], "--")) { /* the flags end, and the model follows, whatever its name */
+      Finish(&translator, "");
+      if (!request->stub && argv[k + 1]) request->stub = argv[++k];
+    } else if (IsStub(&translator, argv[k], k == 1 ? argv[2] : NULL)) request->stub = argv[k];
     else Translate(&translator, argv[k]);
   }
   Finish(&translator, "");

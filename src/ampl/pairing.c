@@ -86,7 +86,7 @@ static PetscErrorCode Relax(Matcher *matcher, int row, PetscInt base)
     const int      j        = model->column[k];
     const PetscInt distance = base + matcher->cost[k] + matcher->price[j];
 
-    if (distance >= PetscMin(matcher->distance[j], matcher->nearest)) continue;
+    if (matcher->distance[j] == HOPELESS || distance >= PetscMin(matcher->distance[j], matcher->nearest)) continue;
     if (matcher->row_of[j] < 0) matcher->nearest = distance;
     if (matcher->distance[j] == UNREACHED) matcher->reached[matcher->nreached++] = j;
     matcher->distance[j]  = distance;

@@ -14,9 +14,15 @@ static const char *Plural(int count)
   return count == 1 ? "" : "s";
 }
 
-static double Limit(double value, double infinity)
+/* Equal limits state a value, however large */
+static double Lower(double lower, double upper)
 {
-  return value * PetscSignReal(infinity) >= NO_LIMIT ? infinity : value;
+  return lower < upper && lower <= -NO_LIMIT ? -INFINITY : lower;
+}
+
+static double Upper(double lower, double upper)
+{
+  return -Lower(-upper, -lower);
 }
 
 /* Whether a function is linear in exactly one unknown, if the variable `without` (-1 for none) is left out */
@@ -177,7 +183,8 @@ static PetscErrorCode SortRows(System *system, Census *census, Result *result)
   }
   FindConstants(system, ROLE_FREE);
   for (int i = 0; i < model->nrows; i++) {
-    const double lower = Limit(model->row_lower[i], -INFINITY), upper = Limit(model->row_upper[i], INFINITY);
+    const double lower = Lower(model->row_lower[i], model->row_upper[i]);
+    const double upper = Upper(model->row_lower[i], model->row_upper[i]);
 
     if (IsCondition(model, i) || (isinf(lower) && isinf(upper))) continue;
     if (!HasUnknown(system, i)) census->empty += lower == upper;
@@ -251,8 +258,8 @@ PetscErrorCode SystemCreate(const Model *model, System *system, Result *result)
     system->x[j]         = model->guess[j];
     system->variables[j] = (Variable){.lower = -INFINITY,
                                       .upper = INFINITY,
-                                      .min   = Limit(model->lower[j], -INFINITY),
-                                      .max   = Limit(model->upper[j], INFINITY)};
+                                      .min   = Lower(model->lower[j], model->upper[j]),
+                                      .max   = Upper(model->lower[j], model->upper[j])};
   }
   PetscCall(CheckKind(model, result));
   if (!result->code) PetscCall(CheckRanges(system, result));

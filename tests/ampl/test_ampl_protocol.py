@@ -223,3 +223,42 @@ def test_damaged_file(nl, old, new, text):
     nl.write_text(nl.read_text().replace(old, new))
     answer = call(nl)
     assert answer.status == 2 and text in answer.output
+
+
+def test_flags_of_the_library(run, nl):
+    sol, other = nl.with_suffix(".sol"), nl.with_name("other.sol")
+    assert run(PROGRAM, nl.with_suffix(""), "-AMPLln").stdout == ""
+    assert sol.read_text().endswith("objno 0 0\n")
+    sol.unlink()
+    run(PROGRAM, "-o", other, nl)
+    assert other.read_text().endswith("objno 0 0\n") and not sol.exists()
+    nl.rename(nl.with_name("-odd.nl"))
+    assert "solved in" in run(PROGRAM, "--", "-odd", cwd=nl.parent).stdout
+
+
+def test_names_are_told_from_values(nl):
+    answer = call(nl, "snes_monitor", "mg_levels_pc_type", "sor", "pc_type", "lu", "info=False", "history=False")
+    assert answer.code == 0 and "SNES Function norm" in answer.output
+    assert re.findall(r"option (\w+) was not used", answer.message) == ["mg_levels_pc_type"]
+    assert sorted(path.name for path in nl.parent.iterdir()) == ["range.nl", "range.sol"]
+
+
+def test_command_line_switches_off_what_the_environment_asks_for(nl):
+    answer = call(nl, "snes_monitor=0", env={"ipsr_options": "snes_monitor snes_view"})
+    assert "SNES Function norm" not in answer.output and "SNES Object" in answer.output
+
+
+def test_options_meant_for_ipopt(nl):
+    options = "tol=1e-7 max_iter=77 nlp_scaling_method=gradient-based linear_solver=ma57 bound_push=1e-8 snes_view"
+    answer = call(nl, *options.split())
+    assert answer.code == 0 and answer.message.count("Warning") == 5
+    assert "absolute=1e-07" in answer.output and "maximum iterations=77" in answer.output
+    assert "maximum iterations=55" in call(nl, "snes_max_it=55", *options.split()).output
+
+
+def test_equation_with_a_huge_right_hand_side(tmp_path):
+    m = pyo.ConcreteModel()
+    m.a, m.b = pyo.Var(initialize=1e25), pyo.Var(initialize=1e25)
+    m.total, m.ratio = pyo.Constraint(expr=m.a + m.b == 2.5e25), pyo.Constraint(expr=m.a == 3 * m.b)
+    answer = call(write(m, tmp_path))
+    assert (answer.code, answer.x) == (0, approx([1.875e25, 0.625e25]))
