@@ -13,12 +13,14 @@ PYTHON     ?= python3
 MAKEFLAGS += --no-print-directory
 
 version_part = $(shell awk '$$2 == "IPSR_VERSION_$1" {print $$3}' include/ipsr.h)
-SOVERSION := $(call version_part,MAJOR).$(call version_part,MINOR)
-VERSION   := $(SOVERSION).$(call version_part,SUBMINOR)
+VERSION := $(call version_part,MAJOR).$(call version_part,MINOR).$(call version_part,SUBMINOR)
+# The interface only grows, so a program linked against any release finds every later one under the same name
+SOVERSION := 0.1
 
 include conf/petsc.mk
 include conf/build.mk
 include conf/pipenet.mk
+include conf/python.mk
 include conf/install.mk
 include conf/develop.mk
 include conf/tables.mk

@@ -34,7 +34,8 @@ cppflags = -Iinclude \
   $(call system_includes,$(PETSC_CFLAGS)) $(CPPFLAGS)
 
 # Links $@ from its objects and the libraries $1. The relative run path serves the build tree and an installation alike.
-link = $(call say,LINK)mkdir -p $(@D) && $(CC) $(ALL_CFLAGS) $(LDFLAGS) -o $@ $(filter %.o %.a,$^) $1 $(PETSC_LIBS) -lm
+link = $(call say,LINK)mkdir -p $(@D) && $(CC) $(ALL_CFLAGS) $(LDFLAGS) -o $@ $(filter %.o %.a,$^) $1 $(PETSC_LIBS) \
+  $(ICONV_LIBS) -lm
 use_library = -L$(BUILD)/lib -lipsr '-Wl,-rpath,$$ORIGIN/$1/lib'
 
 .PHONY: all tests FORCE

@@ -6,7 +6,7 @@ MPICH_PETSC_DIR     := $(IPSR_CACHE)/petsc-$(MPICH_PETSC_VERSION)-mpich
 
 VENV := $(IPSR_CACHE)/venv
 C_FILES      = $(shell find include src examples tests -name '*.[ch]')
-PYTHON_FILES = $(shell find examples bench -name '*.py')
+PYTHON_FILES = $(shell find src examples bench conf -name '*.py')
 
 .PHONY: venv test bench test-mpich petsc-mpich format lint lint-format lint-python lint-c
 

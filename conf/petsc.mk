@@ -21,7 +21,7 @@ ifneq ($(SETUP),)
 endif
 
 PETSC_PC := $(find_petsc)
-NEEDS_PETSC := $(filter-out help info clean dist format uninstall test-mpich petsc-mpich,$(GOALS))
+NEEDS_PETSC := $(filter-out help info clean dist format uninstall test-mpich petsc-mpich test-conda venv,$(GOALS))
 
 ifeq ($(PETSC_PC),)
   ifneq ($(NEEDS_PETSC),)
@@ -42,7 +42,14 @@ else
 
   ifeq ($(origin CC),default)
     CC := $(call pkg,--variable=ccompiler $(PETSC_PC))
+    # conda names its compilers without a path, and its environment may not be active
+    ifneq ($(wildcard $(PETSC_PREFIX)/bin/$(CC)),)
+      CC := $(PETSC_PREFIX)/bin/$(CC)
+      export PATH := $(PETSC_PREFIX)/bin:$(PATH)
+    endif
   endif
+  # GNU libiconv's header, if it lies among PETSc's as in conda, hides the C library's
+  ICONV_LIBS := $(if $(wildcard $(PETSC_PREFIX)/lib/libiconv.so),-liconv)
   ifndef MPIEXEC
     MPIEXEC := $(subst $${PETSC_DIR},$(or $(PETSC_DIR),$(PETSC_PREFIX)),$(call petsc_variable,MPIEXEC))
   endif
@@ -75,9 +82,13 @@ ifneq ($(and $(filter-out demo%,$(SETUP)),$(wildcard /etc/debian_version)),)
 endif
 
 ifeq ($(origin ASL_INCLUDE),undefined)
-  ASL_INCLUDE := $(shell ls -d /usr/include/ampl-netlib-solvers 2>/dev/null)
+  ASL_INCLUDE := $(firstword $(shell ls -dU $(PETSC_PREFIX)/include/asl /usr/include/ampl-netlib-solvers 2>/dev/null))
 endif
-ASL_LIBS ?= -lamplsolver -ldl
+ifeq ($(ASL_INCLUDE),$(PETSC_PREFIX)/include/asl)
+  ASL_LIBS ?= -lasl -ldl
+endif
+# Debian's by its path, since conda's linker does not look there
+ASL_LIBS ?= $(or $(wildcard /usr/lib/$(shell uname -m)-linux-gnu/libamplsolver.so),-lamplsolver) -ldl
 
 # Open MPI otherwise refuses root, and more ranks than cores; other MPIs ignore these
 MPI_ENV := OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1 \

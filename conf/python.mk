@@ -1,0 +1,23 @@
+# Lays out the Python package in $(BUILD)/python, as links. The tests import it there, and pip packs it from there.
+
+PACKAGE := $(BUILD)/python
+# The shared libraries that go into ipsr/lib, each under its soname
+PACKAGE_LIBRARIES += $(LIBRARY).$(SOVERSION) $(BUILD)/lib/libipsr-python.so
+
+.PHONY: python
+tests: python
+
+python: $(PACKAGE_LIBRARIES) $(PROGRAMS)
+	@rm -rf $(PACKAGE) && mkdir -p $(PACKAGE)/ipsr/lib $(PACKAGE)/ipsr/bin $(PACKAGE)/ipsr/include
+	@ln -sr src/python/*.py $(PACKAGE)
+	@ln -sr src/python/ipsr/*.py src/python/ipsr/py.typed $(PACKAGE)/ipsr
+	@ln -sr $(PROGRAMS) $(PACKAGE)/ipsr/bin
+	@ln -sr include/ipsr.h $(PACKAGE)/ipsr/include
+	@$(foreach l,$(PACKAGE_LIBRARIES),ln -sr $l $(PACKAGE)/ipsr/lib/$(notdir $l) &&) true
+	@printf '%s\n' 'version=$(VERSION)' 'petsc_prefix=$(PETSC_PREFIX)' 'petsc_version=$(PETSC_VERSION)' \
+	  'index_bits=$(if $(call petsc_has,USE_64BIT_INDICES),64,32)' >$(PACKAGE)/ipsr/lib/settings
+
+$(LIBRARY).$(SOVERSION): $(LIBRARY) ;
+
+$(BUILD)/lib/libipsr-python.so: src/python/callbacks.c include/ipsr.h $(BUILD)/settings
+	$(call link,-shared -fPIC $(call cppflags,$<) $<)
