@@ -95,8 +95,9 @@ static PetscErrorCode PotentialAlong(SNES snes, PetscReal length, IPSRPotential 
   PetscCall(VecDuplicate(snes->vec_sol, &x));
   PetscCall(VecDuplicate(snes->vec_sol, &f));
   PetscCall(VecWAXPY(x, length, ipsr->direction.dx, snes->vec_sol));
-  for (PetscInt k = 0; k < ipsr->G.nslacks; k++) ipsr->w_other[k] = ipsr->w[k] + length * ipsr->direction.dw[k];
-  PetscCall(IPSREvaluate(snes, x, f));
+  for (PetscInt k = 0; k < ipsr->problem->G.nslacks; k++)
+    ipsr->w_other[k] = ipsr->w[k] + length * ipsr->direction.dw[k];
+  PetscCall(IPSREvaluate(ipsr->problem, &(IPSRPoint){x, f, NULL}));
   PetscCall(IPSRPotentialAt(snes, f, ipsr->w_other, potential));
   PetscCall(VecDestroy(&x));
   PetscCall(VecDestroy(&f));
@@ -116,7 +117,8 @@ static PetscReal Pair(const IPSRProducts *G, PetscInt row, const PetscReal a[], 
 /* G(w) + G'(w) dw */
 static PetscReal Linearized(const SNES_IPSR *ipsr, PetscInt row, const PetscReal dw[])
 {
-  return Pair(&ipsr->G, row, ipsr->w, ipsr->w) + Pair(&ipsr->G, row, ipsr->w, dw) + Pair(&ipsr->G, row, dw, ipsr->w);
+  return Pair(&ipsr->problem->G, row, ipsr->w, ipsr->w) + Pair(&ipsr->problem->G, row, ipsr->w, dw) +
+         Pair(&ipsr->problem->G, row, dw, ipsr->w);
 }
 
 /* (24), with the slacks put back: F + F'd = 0 and G + G'd = target */
@@ -128,7 +130,7 @@ static PetscErrorCode CheckFullSystem(SNES snes)
   PetscFunctionBeginUser;
   PetscCall(PotentialAlong(snes, 1, &end));
   CheckAtMost(end.infeasibility, 1e-12 * IPSRError(ipsr));
-  for (PetscInt row = 0; row < ipsr->G.nrows; row++)
+  for (PetscInt row = 0; row < ipsr->problem->G.nrows; row++)
     CheckClose(Linearized(ipsr, row, ipsr->direction.dw), ipsr->direction.target[row], 1e-6 * ipsr->potential.gap);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -143,7 +145,7 @@ static PetscErrorCode CheckDescent(SNES snes)
   PetscFunctionBeginUser;
   PetscCall(PotentialAlong(snes, h, &ahead));
   PetscCall(PotentialAlong(snes, -h, &behind));
-  CheckAtMost((ahead.psi - behind.psi) / (2 * h), -0.9999 * (1 - ipsr->step.sigma) * (ipsr->zeta - ipsr->n2));
+  CheckAtMost((ahead.psi - behind.psi) / (2 * h), -0.9999 * (1 - ipsr->step.sigma) * (ipsr->zeta - ipsr->problem->n2));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -155,15 +157,15 @@ static PetscErrorCode CheckCorrector(SNES snes)
   PetscReal        gap = 0;
 
   PetscFunctionBeginUser;
-  for (PetscInt row = 0; row < ipsr->G.nrows; row++) {
-    const PetscReal second_order = Pair(&ipsr->G, row, predictor, predictor);
+  for (PetscInt row = 0; row < ipsr->problem->G.nrows; row++) {
+    const PetscReal second_order = Pair(&ipsr->problem->G, row, predictor, predictor);
 
     CheckClose(Linearized(ipsr, row, predictor), 0, 1e-6 * ipsr->potential.gap);
     CheckClose(Linearized(ipsr, row, ipsr->direction.dw), ipsr->step.sigma * IPSRMu(ipsr) - second_order,
                1e-6 * ipsr->potential.gap);
-    gap += (1 - length) * Pair(&ipsr->G, row, ipsr->w, ipsr->w) + length * length * second_order;
+    gap += (1 - length) * Pair(&ipsr->problem->G, row, ipsr->w, ipsr->w) + length * length * second_order;
   }
-  PetscCall(IPSRReduce(snes, MPIU_SUM, 1, &gap));
+  PetscCall(IPSRReduce(ipsr->problem->comm, MPIU_SUM, 1, &gap));
   CheckAtMost(PetscMin(PetscPowRealInt(gap / ipsr->potential.gap, 3), ipsr->options.sigma_max),
               ipsr->step.sigma + 1e-6);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -6,31 +6,33 @@
 static PetscErrorCode Classify(SNES snes, Vec bound, PetscReal sign, IS *active, Vec multipliers)
 {
   SNES_IPSR         *ipsr;
+  IPSRProblem        problem;
   const PetscScalar *x, *f, *limit, *rows, *unknowns;
   PetscScalar       *z     = NULL;
   PetscInt           count = 0, *indices;
 
   PetscFunctionBegin;
   PetscCall(IPSRUseSolvedContext(snes, &ipsr));
-  PetscCall(IPSRCheckSize(snes, multipliers, "multiplier"));
-  PetscCall(PetscMalloc1(ipsr->n, &indices));
+  problem = ipsr->problem;
+  PetscCall(IPSRCheckSize(problem, multipliers, "multiplier"));
+  PetscCall(PetscMalloc1(problem->n, &indices));
   if (multipliers) PetscCall(VecZeroEntries(multipliers));
   if (multipliers) PetscCall(VecGetArray(multipliers, &z));
   PetscCall(VecGetArrayRead(ipsr->best, &x));
   PetscCall(VecGetArrayRead(snes->vec_func, &f));
-  PetscCall(VecGetArrayRead(ipsr->scales.rows, &rows));
-  PetscCall(VecGetArrayRead(ipsr->scales.unknowns, &unknowns));
+  PetscCall(VecGetArrayRead(problem->scales.rows, &rows));
+  PetscCall(VecGetArrayRead(problem->scales.unknowns, &unknowns));
   PetscCall(IPSRGetOptionalArray(bound, &limit));
-  for (PetscInt i = 0; i < ipsr->n && limit; i++) {
+  for (PetscInt i = 0; i < problem->n && limit; i++) {
     const PetscReal push = PetscMax(sign * f[i], 0);
 
     if (!(sign * (x[i] - limit[i]) / unknowns[i] <= push / rows[i])) continue;
-    indices[count++] = ipsr->offset + i;
+    indices[count++] = problem->offset + i;
     if (z) z[i] = push;
   }
   PetscCall(IPSRRestoreOptionalArray(bound, &limit));
-  PetscCall(VecRestoreArrayRead(ipsr->scales.unknowns, &unknowns));
-  PetscCall(VecRestoreArrayRead(ipsr->scales.rows, &rows));
+  PetscCall(VecRestoreArrayRead(problem->scales.unknowns, &unknowns));
+  PetscCall(VecRestoreArrayRead(problem->scales.rows, &rows));
   PetscCall(VecRestoreArrayRead(snes->vec_func, &f));
   PetscCall(VecRestoreArrayRead(ipsr->best, &x));
   if (multipliers) PetscCall(VecRestoreArray(multipliers, &z));

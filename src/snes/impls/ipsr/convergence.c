@@ -34,20 +34,21 @@ static PetscErrorCode MeasureSizes(SNES snes, const IPSRScales *sizes)
 
   PetscFunctionBegin;
   PetscCall(VecGetArrayRead(snes->vec_sol, &x));
-  PetscCall(VecGetArrayRead(ipsr->scales.unknowns, &scale));
+  PetscCall(VecGetArrayRead(ipsr->problem->scales.unknowns, &scale));
   PetscCall(VecGetArrayWrite(sizes->unknowns, &size));
-  for (PetscInt i = 0; i < ipsr->n; i++) /* the scales were guessed before the size of the solution was known */
+  for (PetscInt i = 0; i < ipsr->problem->n;
+       i++) /* the scales were guessed before the size of the solution was known */
     size[i] = PetscMax(PetscAbsReal(x[i]), LEAST_SIZE * PetscClipInterval(snes->xnorm, 1e-4 * scale[i], scale[i]));
   PetscCall(VecRestoreArrayWrite(sizes->unknowns, &size));
-  PetscCall(VecRestoreArrayRead(ipsr->scales.unknowns, &scale));
+  PetscCall(VecRestoreArrayRead(ipsr->problem->scales.unknowns, &scale));
   PetscCall(VecRestoreArrayRead(snes->vec_sol, &x));
-  PetscCall(IPSRRowSizes(snes, sizes->unknowns, sizes->rows));
+  PetscCall(IPSRNewtonRowSizes(ipsr->newton, sizes->unknowns, sizes->rows));
 
-  PetscCall(VecGetArrayRead(ipsr->scales.rows, &scale));
+  PetscCall(VecGetArrayRead(ipsr->problem->scales.rows, &scale));
   PetscCall(VecGetArray(sizes->rows, &size));
-  for (PetscInt i = 0; i < ipsr->n; i++) size[i] = IPSRSizeNearRoot(size[i], LEAST_SIZE * scale[i]);
+  for (PetscInt i = 0; i < ipsr->problem->n; i++) size[i] = IPSRSizeNearRoot(size[i], LEAST_SIZE * scale[i]);
   PetscCall(VecRestoreArray(sizes->rows, &size));
-  PetscCall(VecRestoreArrayRead(ipsr->scales.rows, &scale));
+  PetscCall(VecRestoreArrayRead(ipsr->problem->scales.rows, &scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -65,7 +66,7 @@ static PetscBool Stagnant(SNES snes)
 static PetscErrorCode Confirm(SNES snes, SNESConvergedReason reason, PetscBool *confirmed)
 {
   SNES_IPSR         *ipsr      = (SNES_IPSR *)snes->data;
-  const IPSRScales   sizes     = {ipsr->spare.dx, ipsr->newton.rhs}; /* free between iterations */
+  const IPSRScales   sizes     = {ipsr->spare.dx, ipsr->sizes}; /* free between iterations */
   const PetscBool    by_step   = (PetscBool)(reason == SNES_CONVERGED_SNORM_RELATIVE);
   const PetscReal    tolerance = PetscMax(by_step ? snes->stol : snes->rtol, TOLERANCE);
   const PetscBool    lenient   = (PetscBool)(tolerance > TOLERANCE || Stagnant(snes));
@@ -76,18 +77,18 @@ static PetscErrorCode Confirm(SNES snes, SNESConvergedReason reason, PetscBool *
 
   PetscFunctionBegin;
   PetscCall(MeasureSizes(snes, &sizes));
-  PetscCall(IPSRResidual(snes, snes->vec_sol, snes->vec_func, &sizes, ipsr->work[0]));
-  PetscCall(IPSRResidual(snes, snes->vec_sol, snes->vec_func, NULL, ipsr->work[1]));
+  PetscCall(IPSRResidual(ipsr->problem, IPSRCurrent(snes), &sizes, ipsr->work[0]));
+  PetscCall(IPSRResidual(ipsr->problem, IPSRCurrent(snes), NULL, ipsr->work[1]));
   PetscCall(VecGetArrayRead(ipsr->work[0], &scaled));
   PetscCall(VecGetArrayRead(ipsr->work[1], &plain));
-  for (PetscInt i = 0; i < ipsr->n && !refuted; i++) {
+  for (PetscInt i = 0; i < ipsr->problem->n && !refuted; i++) {
     const PetscReal error = PetscAbsReal(scaled[i]);
 
     refuted = (PetscBool)(!(error <= relative) || (error > PETSC_MACHINE_EPSILON && PetscAbsReal(plain[i]) > outright));
   }
   PetscCall(VecRestoreArrayRead(ipsr->work[0], &scaled));
   PetscCall(VecRestoreArrayRead(ipsr->work[1], &plain));
-  PetscCall(IPSRAnyRank(snes, &refuted));
+  PetscCall(IPSRAnyRank(ipsr->problem->comm, &refuted));
   *confirmed = (PetscBool)!refuted;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,41 +1,12 @@
 /* The SNES type: registration, construction and destruction */
 #include "ipsrimpl.h"
 
-PetscLogEvent IPSR_Matrix, IPSR_Direction, IPSR_Residual, IPSR_Scale;
-
 static PetscBool registered = PETSC_FALSE;
 
-static PetscErrorCode SNESIPSRGetContext_IPSR(SNES snes, SNES_IPSR **ipsr)
+static PetscErrorCode SNESIPSRGetProblem_IPSR(SNES snes, IPSRProblem *problem)
 {
   PetscFunctionBegin;
-  *ipsr = (SNES_IPSR *)snes->data;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode IPSRTryContext(SNES snes, SNES_IPSR **ipsr)
-{
-  PetscFunctionBegin;
-  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
-  *ipsr = NULL;
-  PetscTryMethod(snes, "SNESIPSRGetContext_C", (SNES, SNES_IPSR **), (snes, ipsr));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode IPSRUseContext(SNES snes, SNES_IPSR **ipsr)
-{
-  PetscFunctionBegin;
-  PetscCall(IPSRTryContext(snes, ipsr));
-  PetscCheck(*ipsr, PetscObjectComm((PetscObject)snes), PETSC_ERR_ARG_WRONGSTATE,
-             "This call needs a SNES of type ipsr, not %s: use SNESSetType() or -snes_type ipsr first",
-             ((PetscObject)snes)->type_name ? ((PetscObject)snes)->type_name : "one without a type");
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode IPSRUseSolvedContext(SNES snes, SNES_IPSR **ipsr)
-{
-  PetscFunctionBegin;
-  PetscCall(IPSRUseContext(snes, ipsr));
-  PetscCheck((*ipsr)->solved, PetscObjectComm((PetscObject)snes), PETSC_ERR_ORDER, "Call SNESSolve() first");
+  *problem = ((SNES_IPSR *)snes->data)->problem;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -50,7 +21,9 @@ static PetscErrorCode SNESReset_IPSR(SNES snes)
 {
   PetscFunctionBegin;
   if (snes->ops->solve != SNESSolve_IPSR) PetscFunctionReturn(PETSC_SUCCESS); /* left behind by SNESSetType() */
-  PetscCall(IPSRProblemReset(snes));
+  PetscCall(IPSRStorageReset(snes));
+  PetscCall(IPSRNewtonReset(((SNES_IPSR *)snes->data)->newton));
+  PetscCall(IPSRProblemReset(((SNES_IPSR *)snes->data)->problem));
   PetscCall(VecDestroy(&snes->xl));
   PetscCall(VecDestroy(&snes->xu));
   snes->usersetbounds = PETSC_FALSE;
@@ -61,30 +34,27 @@ static PetscErrorCode SNESReset_IPSR(SNES snes)
 static PetscErrorCode SNESDestroy_IPSR(SNES snes)
 {
   PetscFunctionBegin;
-  PetscCall(IPSRProblemReset(snes));
+  PetscCall(IPSRStorageReset(snes));
+  PetscCall(IPSRNewtonDestroy(&((SNES_IPSR *)snes->data)->newton));
+  PetscCall(IPSRProblemDestroy(&((SNES_IPSR *)snes->data)->problem));
   if (!snes->usersetbounds) {
     PetscCall(VecDestroy(&snes->xl));
     PetscCall(VecDestroy(&snes->xu));
   }
   snes->ops->reset = NULL;
-  PetscCall(PetscObjectComposeFunction((PetscObject)snes, "SNESIPSRGetContext_C", NULL));
+  PetscCall(PetscObjectComposeFunction((PetscObject)snes, "SNESIPSRGetProblem_C", NULL));
   PetscCall(PetscFree(snes->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The line search and the preconditioner are ours unless the user has chosen, or chooses later */
-static PetscErrorCode SetDefaultComponents(SNES snes)
+/* The line search is ours unless the user has chosen, or chooses later */
+static PetscErrorCode SetDefaultLineSearch(SNES snes)
 {
   SNESLineSearch linesearch;
-  KSP            ksp;
-  PC             pc;
 
   PetscFunctionBegin;
   PetscCall(SNESGetLineSearch(snes, &linesearch));
   if (!((PetscObject)linesearch)->type_name) PetscCall(SNESLineSearchSetType(linesearch, SNESLINESEARCHIPSR));
-  PetscCall(SNESGetKSP(snes, &ksp));
-  PetscCall(KSPGetPC(ksp, &pc));
-  if (!((PetscObject)pc)->type_name) PetscCall(PCSetType(pc, PCIPSR));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -146,6 +116,8 @@ static PetscErrorCode SNESCreate_IPSR(SNES snes)
   PetscCall(PetscNew(&ipsr));
   ipsr->options = defaults;
   snes->data    = ipsr;
+  PetscCall(IPSRProblemCreate(snes, &ipsr->options, &ipsr->problem));
+  PetscCall(IPSRNewtonCreate(ipsr->problem, &ipsr->newton));
 
   snes->ops->setup          = SNESSetUp_IPSR;
   snes->ops->solve          = SNESSolve_IPSR;
@@ -158,8 +130,8 @@ static PetscErrorCode SNESCreate_IPSR(SNES snes)
   snes->usesnpc                     = PETSC_FALSE;
   snes->alwayscomputesfinalresidual = PETSC_TRUE;
   PetscCall(IPSRSetDefaultLimits(snes, 500, 100000));
-  PetscCall(SetDefaultComponents(snes));
-  PetscCall(PetscObjectComposeFunction((PetscObject)snes, "SNESIPSRGetContext_C", SNESIPSRGetContext_IPSR));
+  PetscCall(SetDefaultLineSearch(snes));
+  PetscCall(PetscObjectComposeFunction((PetscObject)snes, "SNESIPSRGetProblem_C", SNESIPSRGetProblem_IPSR));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -223,11 +195,8 @@ PetscErrorCode SNESIPSRRegister(void)
   if (registered) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SNESRegister(SNESIPSR, SNESCreate_IPSR));
   PetscCall(SNESLineSearchRegister(SNESLINESEARCHIPSR, SNESLineSearchCreate_IPSR));
-  PetscCall(PCRegister(PCIPSR, PCCreate_IPSR));
-  PetscCall(PetscLogEventRegister("IPSRMatrix", SNES_CLASSID, &IPSR_Matrix));
-  PetscCall(PetscLogEventRegister("IPSRDirection", SNES_CLASSID, &IPSR_Direction));
-  PetscCall(PetscLogEventRegister("IPSRResidual", SNES_CLASSID, &IPSR_Residual));
-  PetscCall(PetscLogEventRegister("IPSRScale", SNES_CLASSID, &IPSR_Scale));
+  PetscCall(IPSRNewtonRegister());
+  PetscCall(IPSREventsRegister());
   PetscCall(PetscRegisterFinalize(ForgetRegistration));
   registered = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -46,17 +46,16 @@ PetscErrorCode IPSRMonitor(SNES snes, PetscInt iteration, PetscReal fnorm, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Calls view if the option asks for it */
-PetscErrorCode IPSRViewFromOptions(SNES snes, const char option[], PetscErrorCode (*view)(SNES, PetscViewer))
+/* -snes_ipsr_monitor_condition: a line for each Newton matrix, so none for iteration 0 */
+PetscErrorCode IPSRMonitorCondition(SNES snes, PetscInt iteration, PetscReal fnorm, PetscViewerAndFormat *format)
 {
-  PetscViewer viewer;
-  PetscBool   set;
+  SNES_IPSR *ipsr;
 
   PetscFunctionBegin;
-  PetscCall(PetscOptionsCreateViewer(PetscObjectComm((PetscObject)snes), ((PetscObject)snes)->options,
-                                     ((PetscObject)snes)->prefix, option, &viewer, NULL, &set));
-  if (!set) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(view(snes, viewer));
-  PetscCall(IPSROptionsViewerDestroy(&viewer));
+  PetscCall(IPSRTryContext(snes, &ipsr));
+  if (!ipsr || !iteration || ipsr->step.failure == SNES_DIVERGED_JACOBIAN_DOMAIN) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscViewerASCIIAddTab(format->viewer, ((PetscObject)snes)->tablevel));
+  PetscCall(IPSRViewCondition(ipsr->newton, iteration, format->viewer));
+  PetscCall(PetscViewerASCIISubtractTab(format->viewer, ((PetscObject)snes)->tablevel));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -132,8 +132,8 @@ PetscErrorCode SNESView_IPSR(SNES snes, PetscViewer viewer)
                                    PetscBools[o->finish], PetscBools[o->warm_start], PetscBools[o->scaling],
                                    PetscBools[o->regularization]));
   PetscCall(PrintAutomatic(viewer, "most restarts", (PetscReal)o->restarts));
-  if (ipsr->solved)
+  if (ipsr->problem->solved)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  last solve: %.0f terms in the barrier, %" PetscInt_FMT " restarts\n",
-                                     (double)ipsr->n2, ipsr->strategy.restarts));
+                                     (double)ipsr->problem->n2, ipsr->strategy.restarts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,15 +2,14 @@
    probation, with the point that they left in reserve. */
 #include "ipsrimpl.h"
 
-PetscErrorCode IPSRGuess(SNES snes, IPSRGuessSource source)
+PetscErrorCode IPSRGuess(SNES snes, int source)
 {
-  SNES_IPSR *ipsr    = (SNES_IPSR *)snes->data;
-  PetscInt   changes = 0;
+  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
 
   PetscFunctionBegin;
-  IPSRCallForms(ipsr, guess, snes, source, &changes);
-  PetscCallMPI(
-      MPI_Allreduce(&changes, &ipsr->strategy.changes, 1, MPIU_INT, MPI_SUM, PetscObjectComm((PetscObject)snes)));
+  PetscCall(IPSRGuessRegime(ipsr->problem,
+                            &(IPSREvidence){source, IPSRCurrent(snes), ipsr->w_other, ipsr->direction.dx},
+                            &ipsr->strategy.changes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -32,7 +31,7 @@ PetscBool IPSRPostponesEnd(SNES snes)
   IPSRStrategy *strategy = &ipsr->strategy;
 
   strategy->must_finish = (PetscBool)(snes->iter > 0 && snes->iter + 4 < snes->max_its && ipsr->options.finish &&
-                                      ipsr->n2 > 0 && IPSRIsInterior(ipsr) && !strategy->postponed);
+                                      ipsr->problem->n2 > 0 && IPSRIsInterior(ipsr) && !strategy->postponed);
   if (strategy->must_finish) strategy->postponed = PETSC_TRUE;
   return strategy->must_finish;
 }
@@ -43,17 +42,17 @@ static PetscErrorCode HasSettled(SNES snes, PetscBool *settled)
 {
   SNES_IPSR          *ipsr     = (SNES_IPSR *)snes->data;
   const IPSRStrategy *strategy = &ipsr->strategy;
-  const PetscReal     few      = PetscSqrtReal(ipsr->n2);
+  const PetscReal     few      = PetscSqrtReal(ipsr->problem->n2);
   PetscReal           undecided;
 
   PetscFunctionBegin;
   *settled = (PetscBool)(ipsr->step.length >= 0.5 && ipsr->step.norm <= strategy->interior_norm / 2 &&
                          (PetscReal)strategy->changes <= 0.3 * few);
   /* In a large problem no pair may have come near its bound yet, which looks the same */
-  if (ipsr->n2 > IPSR_MANY_PAIRS && ipsr->step.norm > IPSR_NEAR * snes->xnorm) *settled = PETSC_FALSE;
+  if (ipsr->problem->n2 > IPSR_MANY_PAIRS && ipsr->step.norm > IPSR_NEAR * snes->xnorm) *settled = PETSC_FALSE;
   if (!*settled || IPSRError(ipsr) <= 1e-4 * strategy->finish_below) PetscFunctionReturn(PETSC_SUCCESS);
-  undecided = (PetscReal)IPSRCountUndecided(&ipsr->G, ipsr->w, ipsr->w_other);
-  PetscCall(IPSRReduce(snes, MPIU_SUM, 1, &undecided));
+  undecided = (PetscReal)IPSRCountUndecided(&ipsr->problem->G, ipsr->w, ipsr->w_other);
+  PetscCall(IPSRReduce(ipsr->problem->comm, MPIU_SUM, 1, &undecided));
   *settled = (PetscBool)(undecided <= few);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -61,7 +60,7 @@ static PetscErrorCode HasSettled(SNES snes, PetscBool *settled)
 /* In a large problem the gap alone can make the error fall. Steps then stall on the curvature of F, not on bounds. */
 static PetscBool FarOff(const SNES_IPSR *ipsr)
 {
-  return (PetscBool)(ipsr->n2 > IPSR_MANY_PAIRS && ipsr->fnorm > 0.1 * ipsr->strategy.first_fnorm);
+  return (PetscBool)(ipsr->problem->n2 > IPSR_MANY_PAIRS && ipsr->fnorm > 0.1 * ipsr->strategy.first_fnorm);
 }
 
 /* Once the error has fallen well, the finish begins if the regime has settled, or the interior steps are stalling */
@@ -74,7 +73,7 @@ PetscErrorCode IPSRConsiderFinish(SNES snes)
   PetscBool       settled  = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (!ipsr->options.finish || ipsr->n2 == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!ipsr->options.finish || ipsr->problem->n2 == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IPSRGuess(snes, IPSR_GUESS_FROM_SLACKS));
   if (fallen) PetscCall(HasSettled(snes, &settled));
   strategy->interior_norm = stalling ? PETSC_INFINITY : ipsr->step.norm;
@@ -128,7 +127,7 @@ static PetscErrorCode Abandon(SNES snes)
   strategy->fresh        = (PetscBool)(ipsr->phase == IPSR_PHASE_WARM);
   strategy->finish_below = IPSR_FINISH_DROP * IPSRError(ipsr);
   strategy->finishes++;
-  ipsr->newton.shift = 0;
+  ipsr->shift = 0;
   IPSREnterInterior(ipsr);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -33,10 +33,10 @@ PetscErrorCode IPSRRestart(SNES snes, SNESConvergedReason why)
     snes->reason = strategy->first_failure;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  strategy->attempt  = &IPSRLadder[++strategy->restarts];
-  strategy->fresh    = PETSC_TRUE;
-  ipsr->phase        = strategy->attempt->phase;
-  ipsr->newton.shift = 0;
+  strategy->attempt = &IPSRLadder[++strategy->restarts];
+  strategy->fresh   = PETSC_TRUE;
+  ipsr->phase       = strategy->attempt->phase;
+  ipsr->shift       = 0;
   PetscCall(IPSRMoveTo(snes, ipsr->origin));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

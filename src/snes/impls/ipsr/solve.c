@@ -17,7 +17,8 @@ static PetscErrorCode InteriorStep(SNES snes)
   /* Step 2: the direction */
   PetscCall(PetscLogEventBegin(IPSR_Direction, snes, 0, 0, 0));
   PetscCall(IPSRChooseSigma(snes));
-  if (ipsr->options.method == SNES_IPSR_METHOD_MEHROTRA && ipsr->n2 > 0) PetscCall(IPSRMehrotraDirection(snes));
+  if (ipsr->options.method == SNES_IPSR_METHOD_MEHROTRA && ipsr->problem->n2 > 0)
+    PetscCall(IPSRMehrotraDirection(snes));
   else PetscCall(IPSRCentredDirection(snes));
   PetscCall(IPSRGondzioCorrectors(snes));
   PetscCall(PetscLogEventEnd(IPSR_Direction, snes, 0, 0, 0));
@@ -44,7 +45,7 @@ static PetscErrorCode ActiveSetStep(SNES snes)
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(IPSR_Direction, snes, 0, 0, 0));
-  PetscCall(IPSRNewtonSolve(snes, NULL, &ipsr->direction));
+  PetscCall(IPSRSolveFor(snes, NULL, &ipsr->direction));
   PetscCall(PetscLogEventEnd(IPSR_Direction, snes, 0, 0, 0));
   PetscCall(IPSRLineSearch(snes));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -68,7 +69,9 @@ static PetscErrorCode Iterate(SNES snes)
   ipsr->previous_scaled_fnorm = ipsr->scaled_fnorm;
   if (!ipsr->step.failure) PetscCall(IPSRLinearize(snes));
   if (ipsr->step.failure) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(IPSRNewtonForm(snes));
+  PetscCall(IPSRNewtonForm(
+      ipsr->newton, &(IPSRPoint){snes->vec_sol, snes->vec_func, IPSRIsInterior(ipsr) ? ipsr->w : NULL}, ipsr->shift,
+      (PetscBool)(!IPSRIsInterior(ipsr) && ipsr->probation.steps > 0 && ipsr->probation.norm <= 1e-3 * snes->xnorm)));
   if (IPSRIsInterior(ipsr)) PetscCall(InteriorStep(snes));
   else PetscCall(ActiveSetStep(snes));
   if (ipsr->step.failure) PetscCall(IPSRMoveTo(snes, snes->vec_sol)); /* the forms last saw a refused point */
@@ -132,21 +135,19 @@ PetscErrorCode SNESSolve_IPSR(SNES snes)
   snes->reason                 = SNES_CONVERGED_ITERATING;
   snes->vec_func_init_set      = PETSC_FALSE;
   PetscCall(SNESGetLineSearch(snes, &snes->linesearch));
-  PetscCall(IPSRProblemSetUp(snes));
-  PetscCall(IPSRLinearSolverSetUp(snes));
+  PetscCall(IPSRProblemSetUp(ipsr->problem, snes->vec_sol));
+  PetscCall(IPSRStorageSetUp(snes));
+  PetscCall(IPSRNewtonBegin(ipsr->newton));
 
   snes->errorifnotconverged = PETSC_FALSE; /* or a domain error at a trial point would be fatal */
   ierr                      = Run(snes);
   snes->errorifnotconverged = strict;
+  PetscCall(IPSRNewtonEnd(ipsr->newton));
   PetscCall(ierr);
 
-  ipsr->solved    = PETSC_TRUE;
-  ipsr->converged = (PetscBool)(snes->reason > 0);
-  IPSRCallForms(ipsr, conclude, snes);
-  PetscCall(IPSRViewFromOptions(snes, "-snes_ipsr_view_terms", IPSRViewTerms));
-  PetscCall(IPSRViewFromOptions(snes, "-snes_ipsr_diagnose", IPSRDiagnoseIfAmiss));
-  if (snes->reason > 0) PetscFunctionReturn(PETSC_SUCCESS);
-  if (ipsr->disjunctions) PetscCall(IPSRViewFromOptions(snes, "-snes_converged_reason", IPSRViewUnsettled));
-  if (strict) PetscCall(IPSRRaiseUnsettled(snes));
+  ipsr->problem->solved = PETSC_TRUE;
+  ipsr->converged       = (PetscBool)(snes->reason > 0);
+  IPSRCallForms(ipsr->problem, conclude, IPSRCurrent(snes), ipsr->converged);
+  PetscCall(IPSRReportFromOptions(snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -11,9 +11,7 @@
 void IPSREnterInterior(SNES_IPSR *ipsr)
 {
   ipsr->phase = IPSR_PHASE_INTERIOR;
-  for (PetscInt i = 0; i < ipsr->n; i++)
-    if (ipsr->newton.kind[i] == IPSR_ROW_LOWER || ipsr->newton.kind[i] == IPSR_ROW_UPPER)
-      ipsr->newton.kind[i] = IPSR_ROW_USER;
+  IPSRReleaseRegime(ipsr->problem);
 }
 
 /* Whether the guess is near the result of the last solve, as in time stepping and continuation */
@@ -44,7 +42,7 @@ PetscErrorCode IPSRStrategyBegin(SNES snes)
   ipsr->strategy.fresh   = PETSC_TRUE;
   ipsr->phase            = IPSR_PHASE_WARM;
   ipsr->best_fnorm       = (PetscReal)INFINITY;
-  ipsr->newton.shift     = 0;
+  ipsr->shift            = 0;
   PetscCall(IPSREnterDomain(snes));
   PetscCall(IsResumed(snes, &ipsr->strategy.resumed));
   PetscCall(VecCopy(snes->vec_sol, ipsr->origin));
@@ -57,7 +55,7 @@ static PetscErrorCode BeginsWithActiveSet(SNES snes, PetscBool *begins)
 {
   SNES_IPSR          *ipsr     = (SNES_IPSR *)snes->data;
   const IPSRStrategy *strategy = &ipsr->strategy;
-  const PetscBool     allowed  = (PetscBool)(ipsr->options.warm_start && ipsr->options.finish && ipsr->n2 > 0);
+  const PetscBool     allowed  = (PetscBool)(ipsr->options.warm_start && ipsr->options.finish && ipsr->problem->n2 > 0);
   const PetscBool     warm     = (PetscBool)(ipsr->phase == IPSR_PHASE_WARM && allowed);
   PetscReal           worst;
 
@@ -65,7 +63,8 @@ static PetscErrorCode BeginsWithActiveSet(SNES snes, PetscBool *begins)
   *begins = (PetscBool)(ipsr->phase == IPSR_PHASE_NEWTON || (warm && (strategy->resumed || strategy->near)));
   if (*begins) PetscCall(IPSRScaleRows(snes));
   if (!*begins || !warm || strategy->resumed || !ipsr->options.scaling) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecNorm(ipsr->work[0], NORM_INFINITY, &worst)); /* of the scaled residual */
+  PetscCall(IPSRResidual(ipsr->problem, IPSRCurrent(snes), &ipsr->problem->scales, ipsr->work[0]));
+  PetscCall(VecNorm(ipsr->work[0], NORM_INFINITY, &worst));
   *begins = (PetscBool)(worst <= IPSR_NEAR);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -108,10 +107,10 @@ PetscErrorCode IPSRStrategyPrepare(SNES snes)
   const IPSRStrategy *strategy = &ipsr->strategy;
 
   PetscFunctionBegin;
-  ipsr->newton.shift = ipsr->newton.shift > 1e-9 ? ipsr->newton.shift / 100 : 0;
+  ipsr->shift = ipsr->shift > 1e-9 ? ipsr->shift / 100 : 0;
   if (strategy->fresh) PetscCall(StartPhase(snes));
   if (strategy->attempt->proximal && !ipsr->step.failure)
-    ipsr->newton.shift = PetscMax(ipsr->newton.shift, PetscMin(1, PetscSqrtReal(IPSRErrorLeft(ipsr))));
+    ipsr->shift = PetscMax(ipsr->shift, PetscMin(1, PetscSqrtReal(IPSRErrorLeft(ipsr))));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -121,7 +120,7 @@ static PetscBool AtDeadEnd(const SNES_IPSR *ipsr)
   const PetscBool finish_tried =
       (PetscBool)(!ipsr->options.finish || ipsr->strategy.finishes > 0 || IPSRError(ipsr) < 1e-16);
 
-  return (PetscBool)(ipsr->newton.replaces && finish_tried && ipsr->scaled_fnorm > 1e-7 &&
+  return (PetscBool)(ipsr->problem->replaces && finish_tried && ipsr->scaled_fnorm > 1e-7 &&
                      !ipsr->strategy.must_finish && ipsr->scaled_fnorm > 100 * PetscSqrtReal(IPSRError(ipsr)));
 }
 
@@ -140,8 +139,9 @@ static PetscErrorCode CountStall(SNES snes)
     strategy->stalled = 0;
   } else if (length < 1e-3) strategy->stalled += 5;
   else strategy->stalled += length < 0.03 ? 2 : 1;
-  if (!ipsr->step.contracted || (!ipsr->domain_lower && !ipsr->domain_upper)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(IPSRAnyRank(snes, &ipsr->step.limited));
+  if (!ipsr->step.contracted || (!ipsr->problem->domain.lower && !ipsr->problem->domain.upper))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IPSRAnyRank(ipsr->problem->comm, &ipsr->step.limited));
   /* Among many unknowns some always touch a limit, which does no harm while the residual falls */
   if (ipsr->step.limited && ipsr->fnorm > (1 - length / 2) * ipsr->previous_fnorm) strategy->stalled += 2;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -153,7 +153,7 @@ static PetscErrorCode ReviewInteriorStep(SNES snes)
 
   PetscFunctionBegin;
   if (AtDeadEnd(ipsr)) {
-    IPSRCallForms(ipsr, dead_end, snes);
+    IPSRCallForms(ipsr->problem, dead_end, ipsr->scaled_fnorm);
     PetscCall(IPSRRestart(snes, SNES_DIVERGED_LOCAL_MIN));
   } else if (ipsr->step.failure && !ipsr->strategy.must_finish) {
     if (ipsr->step.failure == SNES_DIVERGED_LINE_SEARCH) snes->numFailures++;

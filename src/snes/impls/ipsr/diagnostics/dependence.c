@@ -1,6 +1,6 @@
 /* The paper's assumption of a nonsingular Jacobian, checked: which equations are dependent, and which unknowns they
    leave undetermined */
-#include "diagnostics.h"
+#include "diagnosis.h"
 
 #define SHOWN_OF_MANY 2 /* lists, if there are too many dependencies to tell apart */
 
@@ -44,8 +44,9 @@ static PetscErrorCode GetEntry(const IPSRDiagnosis *d, Vec v, PetscInt index, Pe
 {
   PetscFunctionBegin;
   *entry = 0;
-  if (index >= d->ipsr->offset && index < d->ipsr->offset + d->ipsr->n) PetscCall(VecGetValues(v, 1, &index, entry));
-  PetscCall(IPSRReduce(d->snes, MPIU_SUM, 1, entry));
+  if (index >= d->problem->offset && index < d->problem->offset + d->problem->n)
+    PetscCall(VecGetValues(v, 1, &index, entry));
+  PetscCall(IPSRReduce(d->problem->comm, MPIU_SUM, 1, entry));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -114,7 +115,7 @@ PetscErrorCode IPSRReportDependence(IPSRDiagnosis *d)
     PetscCall(PetscViewerASCIIPrintf(d->viewer,
                                      "It has %d dependencies or more. Here are %d, which may each mix several.\n",
                                      IPSR_MAX_NULLITY, SHOWN_OF_MANY));
-  if (d->snes->reason < 0 && d->ipsr->n2 > 0)
+  if (d->snes->reason < 0 && d->problem->n2 > 0)
     PetscCall(PetscViewerASCIIPrintf(
         d->viewer, "That is with the bounds and terms that hold here; in another regime it may be sound.\n"));
   PetscCall(ListVectors(d, &rows, spectrum->left, d->newton.rows));

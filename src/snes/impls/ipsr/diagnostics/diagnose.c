@@ -1,5 +1,5 @@
 /* Why a solve failed, in the user's terms: the order of the report, and the solver's state around it */
-#include "diagnostics.h"
+#include "diagnosis.h"
 
 static PetscErrorCode ReportDerivatives(IPSRDiagnosis *d)
 {
@@ -30,12 +30,12 @@ static PetscErrorCode Report(IPSRDiagnosis *d)
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIAddTab(d->viewer, ((PetscObject)snes)->tablevel));
   PetscCall(PetscViewerASCIIPrintf(d->viewer, "IPSR diagnosis: %s at iteration %" PetscInt_FMT ", residual %.3e\n",
-                                   SNESConvergedReasons[snes->reason], snes->iter, (double)d->ipsr->fnorm));
+                                   SNESConvergedReasons[snes->reason], snes->iter, (double)d->norms.plain));
   PetscCall(PetscViewerASCIIPushTab(d->viewer));
   if (snes->reason <= 0) PetscCall(IPSRReportResiduals(d));
   PetscCall(IPSRReportJumps(d));
-  if (!IPSRIsFinite(d->ipsr->fnorm)) trouble = "F is not defined at this point: give another guess, or domain limits";
-  else if (!d->ipsr->linearized) trouble = "The Jacobian reported a domain error at this point";
+  if (!IPSRIsFinite(d->norms.plain)) trouble = "F is not defined at this point: give another guess, or domain limits";
+  else if (!d->linearized) trouble = "The Jacobian reported a domain error at this point";
   else if (!d->J) trouble = "The Jacobian has no entries to examine: assemble a matrix, or try -snes_fd_color";
   if (trouble) PetscCall(PetscViewerASCIIPrintf(d->viewer, "%s.\n", trouble));
   else PetscCall(ReportDerivatives(d));
@@ -59,28 +59,27 @@ static PetscErrorCode IsSuspect(IPSRDiagnosis *d, PetscBool *suspect)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Examine(SNES snes, PetscViewer viewer, PetscBool always)
+static PetscErrorCode Examine(const IPSROutcome *outcome, PetscBool always, PetscViewer viewer)
 {
-  SNES_IPSR    *ipsr = (SNES_IPSR *)snes->data;
-  IPSRDiagnosis d;
+  IPSRProblem     problem = outcome->problem;
+  const IPSRPoint result  = {outcome->result, problem->snes->vec_func, NULL};
+  IPSRDiagnosis   d;
 
   PetscFunctionBegin;
-  PetscCall(IPSRMoveTo(snes, snes->vec_sol));
-  PetscCall(IPSRDiagnosisCreate(snes, viewer, &d));
+  PetscCall(IPSRDiagnosisCreate(outcome, viewer, &d));
   if (!always) PetscCall(IsSuspect(&d, &always));
   if (always) PetscCall(Report(&d));
   PetscCall(IPSRDiagnosisDestroy(&d));
-  PetscCall(IPSRMoveTo(snes, snes->vec_sol));
-  IPSRCallForms(ipsr, conclude, snes); /* the terms that the user may ask for */
+  PetscCall(IPSREvaluate(problem, &result));
+  IPSRCallForms(problem, conclude, &result, (PetscBool)(problem->snes->reason > 0)); /* what the user may ask for */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* At the result of the solve, whatever the user has since done with the vector, and leaving no trace in the counts */
-static PetscErrorCode Diagnose(SNES snes, PetscViewer viewer, PetscBool always)
+/* At the result of the solve, whatever the user has since done with the vector, and leaving no trace in the counts.
+   Unless always, a solution is reported only if it is doubtful. */
+PetscErrorCode IPSRDiagnose(const IPSROutcome *outcome, PetscBool always, PetscViewer viewer)
 {
-  SNES_IPSR      *ipsr        = (SNES_IPSR *)snes->data;
-  const IPSRPhase phase       = ipsr->phase;
-  const IPSRStep  step        = ipsr->step;
+  SNES            snes        = outcome->problem->snes;
   const PetscInt  evaluations = snes->nfuncs;
   const PetscBool strict      = snes->errorifnotconverged;
   Vec             solution    = snes->vec_sol;
@@ -89,67 +88,13 @@ static PetscErrorCode Diagnose(SNES snes, PetscViewer viewer, PetscBool always)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
-  PetscCheck(ascii, PetscObjectComm((PetscObject)snes), PETSC_ERR_SUP, "The diagnosis needs an ASCII viewer");
-  ipsr->phase               = IPSR_PHASE_NEWTON;
+  PetscCheck(ascii, outcome->problem->comm, PETSC_ERR_SUP, "The diagnosis needs an ASCII viewer");
   snes->errorifnotconverged = PETSC_FALSE;
-  snes->vec_sol             = ipsr->best;
-  ierr                      = Examine(snes, viewer, always);
+  snes->vec_sol             = outcome->result;
+  ierr                      = Examine(outcome, always, viewer);
   snes->vec_sol             = solution;
   snes->errorifnotconverged = strict;
   snes->nfuncs              = evaluations;
-  ipsr->step                = step;
-  ipsr->phase               = phase;
   PetscCall(ierr);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* -snes_ipsr_diagnose */
-PetscErrorCode IPSRDiagnoseIfAmiss(SNES snes, PetscViewer viewer)
-{
-  PetscFunctionBegin;
-  PetscCall(Diagnose(snes, viewer, (PetscBool)(snes->reason < 0)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*@
-  SNESIPSRDiagnose - Says why the last solve failed, or what is doubtful about its solution
-
-  Collective
-
-  Input Parameters:
-+ snes   - the `SNES`, of type `SNESIPSR`
-- viewer - an ASCII viewer on the same ranks, or `NULL` for standard output
-
-  Options Database Keys:
-+ -snes_ipsr_diagnose [viewer]          - report after each solve that fails, or that ends at a singular point
-- -snes_ipsr_monitor_condition [viewer] - print the condition number of each iteration's scaled Newton matrix
-
-  Level: intermediate
-
-  Notes:
-  The report is about the point that the solve returned. It lists the worst rows; rows and unknowns that are empty or
-  badly scaled; derivatives that disagree with differences; degenerate pairs; redundant boundaries; and the pairs that
-  block the Newton step. It ends with whether the problem looks infeasible. Items go by the names of
-  `SNESIPSRSetNames()`.
-
-  If the library was built with SLEPc, it also gives the extreme singular values of the equilibrated Newton matrix and,
-  if that is singular, the equations that are dependent and the unknowns that are undetermined. The program need not
-  initialize SLEPc.
-
-  The function and the Jacobian are evaluated again, within the bounds and limits, so their contexts must still be valid.
-  The main cost is a sparse factorization of twice the problem's size, which is left out above two million unknowns.
-
-.seealso: `SNESIPSR`, `SNESIPSRSetNames()`, `SNESGetConvergedReason()`
-@*/
-PetscErrorCode SNESIPSRDiagnose(SNES snes, PetscViewer viewer)
-{
-  SNES_IPSR *ipsr;
-
-  PetscFunctionBegin;
-  PetscCall(IPSRUseSolvedContext(snes, &ipsr));
-  if (!viewer) PetscCall(PetscViewerASCIIGetStdout(PetscObjectComm((PetscObject)snes), &viewer));
-  PetscValidHeaderSpecific(viewer, PETSC_VIEWER_CLASSID, 2);
-  PetscCheckSameComm(snes, 1, viewer, 2);
-  PetscCall(Diagnose(snes, viewer, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

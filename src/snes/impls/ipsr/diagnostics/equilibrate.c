@@ -1,5 +1,5 @@
 /* A scaling of a matrix that does not depend on the units of its rows and columns */
-#include "diagnostics.h"
+#include "diagnosis.h"
 
 static PetscErrorCode TakeMagnitudes(Mat block, PetscBool *undefined)
 {

@@ -1,7 +1,7 @@
 /* Whether the problem looks infeasible. A solution lies in the box and gives each row a sign that its bounds allow.
    Weights y of the rows whose sum no step can bring to such a sign prove that the linearized problem has no solution
    (Farkas). Failing that, the residual itself is probed for a way down. Steps and rows are measured in their sizes. */
-#include "diagnostics.h"
+#include "diagnosis.h"
 #include <petsctao.h>
 
 #define FAR      1e6 /* steps this many times longer than the violation count as impossible */
@@ -110,7 +110,7 @@ static PetscErrorCode IsProof(Search *search, PetscBool *proof)
   PetscCall(VecNorm(search->weights, NORM_2, &norm));
   PetscCall(VecGetArrayRead(search->weights, &y));
   PetscCall(VecGetArrayRead(search->slope, &slope));
-  for (PetscInt i = 0; i < d->ipsr->n; i++) {
+  for (PetscInt i = 0; i < d->problem->n; i++) {
     const PetscReal room = slope[i] > 0 ? -RoomBelow(d, i) : RoomAbove(d, i);
 
     if (y[i] != 0) sums[0] += y[i] * d->at[IPSR_F][i] / d->at[IPSR_ROW_SIZE][i];
@@ -119,7 +119,7 @@ static PetscErrorCode IsProof(Search *search, PetscBool *proof)
   }
   PetscCall(VecRestoreArrayRead(search->slope, &slope));
   PetscCall(VecRestoreArrayRead(search->weights, &y));
-  PetscCall(IPSRReduce(d->snes, MPIU_SUM, 3, sums));
+  PetscCall(IPSRReduce(d->problem->comm, MPIU_SUM, 3, sums));
   *proof = (PetscBool)(sums[0] - sums[1] > VIOLATED * norm && FAR * PetscSqrtReal(sums[2]) < norm);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -204,9 +204,9 @@ static PetscErrorCode ResidualAfter(Search *search, PetscReal length, Vec direct
 
   PetscFunctionBegin;
   PetscCall(VecWAXPY(x, length, direction, d->field[IPSR_X]));
-  PetscCall(IPSRProject(d->snes, x));
-  PetscCall(IPSREvaluate(d->snes, x, f));
-  PetscCall(IPSRResidual(d->snes, x, f, &sizes, residual));
+  PetscCall(IPSRBoxProject(&d->problem->box, x));
+  PetscCall(IPSREvaluate(d->problem, &(IPSRPoint){x, f, NULL}));
+  PetscCall(IPSRResidual(d->problem, &(IPSRPoint){x, f, NULL}, &sizes, residual));
   PetscCall(VecNorm(residual, NORM_2, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -235,8 +235,8 @@ static PetscErrorCode Judge(Search *search, PetscBool conflict)
 {
   const IPSRDiagnosis *d = search->d;
   /* A solve that a limit ended in its first attempt may merely have been on its way */
-  const PetscBool early = (PetscBool)(!d->ipsr->strategy.restarts && (d->snes->reason == SNES_DIVERGED_MAX_IT ||
-                                                                      d->snes->reason == SNES_DIVERGED_FUNCTION_COUNT));
+  const PetscBool early = (PetscBool)(!d->outcome->restarts && (d->snes->reason == SNES_DIVERGED_MAX_IT ||
+                                                                d->snes->reason == SNES_DIVERGED_FUNCTION_COUNT));
   const char     *verdict;
   PetscReal       now = 1, least = 1;
 

@@ -5,7 +5,7 @@
 
    so it can always be factored. The upper part of an eigenvector is a left singular vector, the lower a right one.
    With delta = 0 the factors of A alone will do, for an eighth of the work, if rounding keeps them from breaking down. */
-#include "diagnostics.h"
+#include "diagnosis.h"
 
 #define MAX_SIZE 2000000                       /* unknowns: a diagnosis must not be what exhausts the memory */
 #define TRIFLE   (100 * PETSC_MACHINE_EPSILON) /* added to the diagonal of A, against exact zeros as pivots */

@@ -1,6 +1,6 @@
 /* The problem at the point that the solve returned, in the regime which that point indicates. Slacks play no part: they
    belong to the last iterate of the last restart, not to this point. */
-#include "diagnostics.h"
+#include "diagnosis.h"
 
 /* F with the rows that forms replace as the equations of the regime */
 static PetscErrorCode FormRegime(IPSRDiagnosis *d, Vec f)
@@ -8,11 +8,11 @@ static PetscErrorCode FormRegime(IPSRDiagnosis *d, Vec f)
   PetscScalar *rhs;
 
   PetscFunctionBegin;
-  PetscCall(VecCopy(d->snes->vec_func, f));
-  if (!d->ipsr->linearized) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(d->point.f, f));
+  if (!d->linearized) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecScale(f, -1));
   PetscCall(VecGetArray(f, &rhs));
-  IPSRCallForms(d->ipsr, reduce, d->snes, NULL, rhs);
+  IPSRCallForms(d->problem, reduce, NULL, NULL, rhs);
   PetscCall(VecRestoreArray(f, &rhs));
   PetscCall(VecScale(f, -1));
   PetscCall(IPSRSetTermRows(d, PETSC_FALSE, f));
@@ -55,21 +55,12 @@ static PetscReal IsFree(const IPSRDiagnosis *d, PetscInt i)
 /* J stays NULL if the user's matrices have no entries. */
 static PetscErrorCode CopyJacobian(IPSRDiagnosis *d)
 {
-  SNES         snes = d->snes;
-  IPSROperator copy = {0};
-
   PetscFunctionBegin;
-  PetscCall(IPSROperatorLoad(snes, snes->jacobian, &copy));
-  d->approximate = copy.shell;
-  if (copy.shell) PetscCall(IPSROperatorLoad(snes, snes->jacobian_pre, &copy));
-  if (!copy.shell) {
-    if (d->ipsr->newton.replaces) PetscCall(IPSRReplaceRows(snes, copy.matrix));
-    PetscCall(MatConvert(copy.matrix, MATAIJ, MAT_INITIAL_MATRIX, &d->J));
-    PetscCall(VecSet(d->ipsr->work[0], 1));
-    PetscCall(IPSRSetTermRows(d, PETSC_TRUE, d->ipsr->work[0]));
-    PetscCall(MatDiagonalScale(d->J, d->ipsr->work[0], NULL)); /* back to the user's units */
-  }
-  PetscCall(IPSROperatorDestroy(&copy));
+  PetscCall(IPSRNewtonCopyJacobian(d->outcome->newton, PETSC_TRUE, &d->J, &d->approximate));
+  if (!d->J) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecSet(d->work, 1));
+  PetscCall(IPSRSetTermRows(d, PETSC_TRUE, d->work));
+  PetscCall(MatDiagonalScale(d->J, d->work, NULL)); /* back to the user's units */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -79,9 +70,9 @@ static PetscErrorCode Restrict(IPSRDiagnosis *d, IPSREntryFn *keep, PetscScalar 
   PetscInt count = 0, *rows;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(d->ipsr->n, &rows));
-  for (PetscInt i = 0; i < d->ipsr->n; i++)
-    if (keep(d, i) == 0) rows[count++] = d->ipsr->offset + i;
+  PetscCall(PetscMalloc1(d->problem->n, &rows));
+  for (PetscInt i = 0; i < d->problem->n; i++)
+    if (keep(d, i) == 0) rows[count++] = d->problem->offset + i;
   PetscCall(MatSetOption(matrix, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
   PetscCall(MatZeroRowsColumns(matrix, count, rows, diagonal, NULL, NULL));
   PetscCall(PetscFree(rows));
@@ -97,10 +88,11 @@ static PetscErrorCode Differentiate(IPSRDiagnosis *d)
 
   PetscFunctionBegin;
   snes->lagjacobian = 1;
-  PetscCall(IPSRLinearize(snes));
+  PetscCall(IPSRDifferentiate(d->problem, &d->point, &d->linearized));
   snes->lagjacobian = lag;
-  if (!d->ipsr->linearized) PetscFunctionReturn(PETSC_SUCCESS);
-  IPSRCallForms(d->ipsr, guess, snes, IPSR_GUESS_FROM_POINT, &changes);
+  if (!d->linearized) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(
+      IPSRGuessRegime(d->problem, &(IPSREvidence){.source = IPSR_GUESS_FROM_POINT, .point = &d->point}, &changes));
   PetscCall(CopyJacobian(d));
   if (!d->J) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Restrict(d, IsVariable, 0, d->J));
@@ -115,35 +107,38 @@ static PetscErrorCode Differentiate(IPSRDiagnosis *d)
 
 static PetscErrorCode FillFields(IPSRDiagnosis *d)
 {
-  SNES       snes  = d->snes;
-  SNES_IPSR *ipsr  = d->ipsr;
-  Vec       *field = d->field;
+  SNES        snes    = d->snes;
+  IPSRProblem problem = d->problem;
+  Vec        *field   = d->field;
 
   PetscFunctionBegin;
-  PetscCall(VecCopy(snes->vec_sol, field[IPSR_X]));
-  PetscCall(IPSRResidual(snes, snes->vec_sol, snes->vec_func, NULL, field[IPSR_RESIDUAL]));
+  PetscCall(VecCopy(d->point.x, field[IPSR_X]));
+  PetscCall(IPSRResidual(problem, &d->point, NULL, field[IPSR_RESIDUAL]));
   PetscCall(FormRegime(d, field[IPSR_F]));
-  PetscCall(IPSRFill(d, LowerOrInfinite, (Vec[]){ipsr->lower, NULL}, field[IPSR_LOWER]));
-  PetscCall(IPSRFill(d, UpperOrInfinite, (Vec[]){ipsr->upper, NULL}, field[IPSR_UPPER]));
+  PetscCall(IPSRFill(d, LowerOrInfinite, (Vec[]){problem->box.lower, NULL}, field[IPSR_LOWER]));
+  PetscCall(IPSRFill(d, UpperOrInfinite, (Vec[]){problem->box.upper, NULL}, field[IPSR_UPPER]));
   PetscCall(IPSRFill(d, LowerOrInfinite, (Vec[]){snes->xl, NULL}, field[IPSR_LOWER_BOUND]));
   PetscCall(IPSRFill(d, UpperOrInfinite, (Vec[]){snes->xu, NULL}, field[IPSR_UPPER_BOUND]));
-  PetscCall(IPSRFill(d, Size, (Vec[]){snes->vec_sol, ipsr->scales.unknowns, NULL}, field[IPSR_SIZE]));
-  if (d->J) PetscCall(MatMult(d->magnitudes, field[IPSR_SIZE], ipsr->work[0]));
-  else PetscCall(VecZeroEntries(ipsr->work[0]));
-  PetscCall(IPSRFill(d, RowSize, (Vec[]){ipsr->work[0], field[IPSR_F], NULL}, field[IPSR_ROW_SIZE]));
+  PetscCall(IPSRFill(d, Size, (Vec[]){d->point.x, problem->scales.unknowns, NULL}, field[IPSR_SIZE]));
+  if (d->J) PetscCall(MatMult(d->magnitudes, field[IPSR_SIZE], d->work));
+  else PetscCall(VecZeroEntries(d->work));
+  PetscCall(IPSRFill(d, RowSize, (Vec[]){d->work, field[IPSR_F], NULL}, field[IPSR_ROW_SIZE]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The solver must be at the point, and out of the interior phase */
-PetscErrorCode IPSRDiagnosisCreate(SNES snes, PetscViewer viewer, IPSRDiagnosis *d)
+PetscErrorCode IPSRDiagnosisCreate(const IPSROutcome *outcome, PetscViewer viewer, IPSRDiagnosis *d)
 {
-  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+  IPSRProblem problem = outcome->problem;
 
   PetscFunctionBegin;
-  *d = (IPSRDiagnosis){.snes = snes, .ipsr = ipsr, .viewer = viewer};
+  *d       = (IPSRDiagnosis){.snes = problem->snes, .problem = problem, .outcome = outcome, .viewer = viewer};
+  d->point = (IPSRPoint){outcome->result, problem->snes->vec_func, NULL};
+  PetscCall(VecDuplicate(d->point.x, &d->work));
+  PetscCall(IPSREvaluate(problem, &d->point));
+  PetscCall(IPSRResidualNorms(problem, &d->point, &d->norms));
   PetscCall(IPSRMapDisjunctions(d));
-  if (IPSRIsFinite(ipsr->fnorm)) PetscCall(Differentiate(d));
-  for (PetscInt k = 0; k < IPSR_NFIELDS; k++) PetscCall(VecDuplicate(snes->vec_sol, &d->field[k]));
+  if (IPSRIsFinite(d->norms.plain)) PetscCall(Differentiate(d));
+  for (PetscInt k = 0; k < IPSR_NFIELDS; k++) PetscCall(VecDuplicate(d->point.x, &d->field[k]));
   PetscCall(FillFields(d));
   for (PetscInt k = 0; k < IPSR_NFIELDS; k++) PetscCall(VecGetArrayRead(d->field[k], &d->at[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -162,5 +157,6 @@ PetscErrorCode IPSRDiagnosisDestroy(IPSRDiagnosis *d)
   PetscCall(IPSRInverseDestroy(&d->newton));
   PetscCall(IPSRSpectrumDestroy(&d->spectrum));
   PetscCall(VecDestroy(&d->step));
+  PetscCall(VecDestroy(&d->work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,5 @@
 /* Lists of the worst few rows or unknowns over all ranks, by the user's names */
-#include "diagnostics.h"
+#include "diagnosis.h"
 
 static PetscErrorCode GetExtras(IPSRDiagnosis *d, const Vec extra[])
 {
@@ -24,7 +24,7 @@ PetscErrorCode IPSRFill(IPSRDiagnosis *d, IPSREntryFn *entry, const Vec extra[],
   PetscFunctionBegin;
   PetscCall(GetExtras(d, extra));
   PetscCall(VecGetArrayWrite(v, &a));
-  for (PetscInt i = 0; i < d->ipsr->n; i++) a[i] = entry(d, i);
+  for (PetscInt i = 0; i < d->problem->n; i++) a[i] = entry(d, i);
   PetscCall(VecRestoreArrayWrite(v, &a));
   PetscCall(RestoreExtras(d, extra));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -38,10 +38,10 @@ PetscErrorCode IPSRLine(const IPSRDiagnosis *d, SNESIPSRItem item, PetscInt i, c
   size_t  length;
 
   PetscFunctionBegin;
-  PetscCall(IPSRDescribe(d->snes, item, item == SNES_IPSR_ITEM_DISJUNCTION ? i : d->ipsr->offset + i, line));
+  PetscCall(IPSRDescribe(d->problem, item, item == SNES_IPSR_ITEM_DISJUNCTION ? i : d->problem->offset + i, line));
   if (item == SNES_IPSR_ITEM_ROW && d->disjunction_of[i] >= 0 && !strchr(line, '(')) { /* it has no name */
     PetscCall(PetscStrlcat(line, " in ", IPSR_LINE_SIZE));
-    PetscCall(IPSRDescribe(d->snes, SNES_IPSR_ITEM_DISJUNCTION, d->disjunction_of[i], line + strlen(line)));
+    PetscCall(IPSRDescribe(d->problem, SNES_IPSR_ITEM_DISJUNCTION, d->disjunction_of[i], line + strlen(line)));
   }
   length = strlen(line);
   va_start(arguments, format);
@@ -66,11 +66,11 @@ static PetscErrorCode PrintWorst(const IPSRDiagnosis *d, const IPSRFinding *find
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   best.rank = rank;
-  for (PetscInt i = 0; i < d->ipsr->n; i++)
+  for (PetscInt i = 0; i < d->problem->n; i++)
     if (score[i] > score[worst]) worst = i;
-  if (d->ipsr->n) best.score = (double)score[worst];
+  if (d->problem->n) best.score = (double)score[worst];
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &best, 1, MPI_DOUBLE_INT, MPI_MAXLOC, comm));
-  if (rank == best.rank && d->ipsr->n) {
+  if (rank == best.rank && d->problem->n) {
     PetscCall(finding->describe(d, worst, line));
     score[worst] = 0;
   }
@@ -87,8 +87,8 @@ PetscErrorCode IPSRList(IPSRDiagnosis *d, const IPSRFinding *finding, const Vec 
 
   PetscFunctionBegin;
   PetscCall(GetExtras(d, extra));
-  PetscCall(PetscMalloc1(d->ipsr->n, &score));
-  for (PetscInt i = 0; i < d->ipsr->n; i++) {
+  PetscCall(PetscMalloc1(d->problem->n, &score));
+  for (PetscInt i = 0; i < d->problem->n; i++) {
     score[i] = finding->score(d, i);
     if (score[i] > 0) count++;
     else score[i] = 0;

@@ -1,5 +1,5 @@
 /* Faults of single rows: large or undefined residuals, degenerate pairs and wrong derivatives */
-#include "diagnostics.h"
+#include "diagnosis.h"
 
 static PetscReal Undefined(const IPSRDiagnosis *d, PetscInt i)
 {
@@ -49,8 +49,8 @@ PetscErrorCode IPSRReportResiduals(IPSRDiagnosis *d)
   static const IPSRFinding runaway   = {"Unknowns that have run far from the guess", 5, Runaway, DescribeRunaway};
 
   PetscFunctionBegin;
-  PetscCall(IPSRList(d, IPSRIsFinite(d->ipsr->fnorm) ? &worst : &undefined, NULL, NULL));
-  PetscCall(IPSRList(d, &runaway, (Vec[]){d->ipsr->origin, NULL}, NULL));
+  PetscCall(IPSRList(d, IPSRIsFinite(d->norms.plain) ? &worst : &undefined, NULL, NULL));
+  PetscCall(IPSRList(d, &runaway, (Vec[]){d->outcome->guess, NULL}, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -77,7 +77,7 @@ PetscErrorCode IPSRReportDegeneracy(IPSRDiagnosis *d)
 static PetscReal Move(const IPSRDiagnosis *d, PetscInt i)
 {
   const PetscReal x = d->at[IPSR_X][i], below = x - d->at[IPSR_LOWER][i], above = d->at[IPSR_UPPER][i] - x;
-  const PetscReal uneven = 1 + PetscFmodReal(0.618034 * (PetscReal)(d->ipsr->offset + i), 1);
+  const PetscReal uneven = 1 + PetscFmodReal(0.618034 * (PetscReal)(d->problem->offset + i), 1);
   const PetscReal length = 100 * PETSC_SQRT_MACHINE_EPSILON * uneven * d->at[IPSR_SIZE][i];
 
   return above >= below ? PetscMin(length, above / 4) : -PetscMin(length, below / 4);
@@ -125,7 +125,7 @@ PetscErrorCode IPSRReportDerivatives(IPSRDiagnosis *d)
   PetscCall(MatMult(d->J, move, work[0]));
   for (PetscInt k = 1; k <= 2; k++) {
     PetscCall(VecWAXPY(x, (PetscReal)k, move, d->field[IPSR_X]));
-    PetscCall(IPSREvaluate(d->snes, x, work[k]));
+    PetscCall(IPSREvaluate(d->problem, &(IPSRPoint){x, work[k], NULL}));
     PetscCall(IPSRSetTermRows(d, PETSC_FALSE, work[k]));
   }
   PetscCall(IPSRList(d, &wrong, (Vec[]){work[0], work[1], work[2], NULL}, &d->wrong_rows));

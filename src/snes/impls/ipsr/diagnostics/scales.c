@@ -1,5 +1,5 @@
 /* Rows and unknowns whose derivatives are all zero, not finite, or far from the others in size */
-#include "diagnostics.h"
+#include "diagnosis.h"
 
 #define OUTLYING 1e5 /* the factor from the median at which a size is worth a remark */
 #define OCTAVES  512 /* on either side of 1, in the search for a median */
@@ -55,11 +55,11 @@ static PetscErrorCode DivideByMedian(const IPSRDiagnosis *d, Vec sums, Vec v)
   PetscFunctionBegin;
   PetscCall(VecGetArrayRead(v, &a));
   PetscCall(VecGetArrayRead(sums, &sum));
-  for (PetscInt i = 0; i < d->ipsr->n; i++)
+  for (PetscInt i = 0; i < d->problem->n; i++)
     if (sum[i] > 0) counts[OCTAVES + PetscClipInterval(ilogb((double)a[i]), -OCTAVES, OCTAVES)]++;
   PetscCall(VecRestoreArrayRead(sums, &sum));
   PetscCall(VecRestoreArrayRead(v, &a));
-  PetscCall(IPSRReduce(d->snes, MPIU_SUM, 2 * OCTAVES + 1, counts));
+  PetscCall(IPSRReduce(d->problem->comm, MPIU_SUM, 2 * OCTAVES + 1, counts));
   for (int k = 0; k <= 2 * OCTAVES; k++) remaining += counts[k] / 2;
   for (; counts[bin] < remaining; bin++) remaining -= counts[bin];
   PetscCall(VecScale(v, ldexp(1, OCTAVES - bin)));

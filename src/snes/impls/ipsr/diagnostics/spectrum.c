@@ -1,5 +1,5 @@
 /* The extreme singular values of a matrix and the vectors of the negligible ones, by SLEPc */
-#include "diagnostics.h"
+#include "diagnosis.h"
 
 #if defined(IPSR_HAVE_SLEPC)
   #include <slepcsvd.h>

@@ -1,5 +1,5 @@
 /* The Newton step from the point, and the pairs that block it */
-#include "diagnostics.h"
+#include "diagnosis.h"
 
 static PetscReal PinnedMove(const IPSRDiagnosis *d, PetscInt i)
 {
@@ -87,8 +87,7 @@ static PetscErrorCode ListLastBlockers(const IPSRDiagnosis *d)
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < IPSR_NBLOCKERS; k++)
-    if (d->ipsr->strategy.blockers[k] >= 0)
-      PetscCall(IPSRDescribeSlack(d->snes, d->ipsr->strategy.blockers[k], names[k]));
+    if (d->outcome->blockers[k] >= 0) PetscCall(IPSRDescribeSlack(d->problem, d->outcome->blockers[k], names[k]));
   for (PetscInt k = 0; k < IPSR_NBLOCKERS; k++) {
     PetscInt earlier  = 0;
     int      owner[2] = {names[k][0] != '\0', 0};

@@ -1,6 +1,6 @@
 /* What the diagnosis says of disjunctions. Each is listed at its first row. */
-#include "diagnostics.h"
-#include "forms/disjunction.h"
+#include "diagnosis.h"
+#include "forms/disjunctions/disjunction.h"
 
 /* One disjunction, with its values at the point and their derivatives */
 typedef struct {
@@ -9,34 +9,39 @@ typedef struct {
   const PetscReal       *values, *gradients, *sizes;
 } View;
 
+static IPSRDisjunctions Disjunctions(const IPSRDiagnosis *diagnosis)
+{
+  return (IPSRDisjunctions)diagnosis->problem->forms[IPSR_FORM_DISJUNCTIONS].data;
+}
+
 static View ViewAt(const IPSRDiagnosis *diagnosis, PetscInt i)
 {
-  IPSRDisjunctions       all    = diagnosis->ipsr->disjunctions;
+  IPSRDisjunctions       all    = Disjunctions(diagnosis);
   const PetscInt         number = diagnosis->disjunction_of[i];
   const IPSRDisjunction *d      = number < 0 ? NULL : &all->list[number];
 
-  if (!d || all->rows[d->row] != diagnosis->ipsr->offset + i) return (View){0};
+  if (!d || all->rows[d->row] != diagnosis->problem->offset + i) return (View){0};
   return (View){d, all->terms[number], all->base + d->value, all->gradients + d->gradient, all->sizes + d->value};
 }
 
 PetscErrorCode IPSRMapDisjunctions(IPSRDiagnosis *diagnosis)
 {
-  const SNES_IPSR *ipsr = diagnosis->ipsr;
-  IPSRDisjunctions all  = ipsr->disjunctions;
+  IPSRProblem      problem = diagnosis->problem;
+  IPSRDisjunctions all     = Disjunctions(diagnosis);
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(ipsr->n, &diagnosis->disjunction_of));
-  for (PetscInt i = 0; i < ipsr->n; i++) diagnosis->disjunction_of[i] = -1;
+  PetscCall(PetscMalloc1(problem->n, &diagnosis->disjunction_of));
+  for (PetscInt i = 0; i < problem->n; i++) diagnosis->disjunction_of[i] = -1;
   for (PetscInt k = 0; all && k < all->n; k++)
     for (PetscInt j = 0; j < all->list[k].nrows; j++)
-      diagnosis->disjunction_of[all->rows[all->list[k].row + j] - ipsr->offset] = k;
+      diagnosis->disjunction_of[all->rows[all->list[k].row + j] - problem->offset] = k;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Puts in the rows of the disjunctions the residuals of their terms as last evaluated, or the scales of those */
 PetscErrorCode IPSRSetTermRows(const IPSRDiagnosis *diagnosis, PetscBool scales, Vec v)
 {
-  IPSRDisjunctions all = diagnosis->ipsr->disjunctions;
+  IPSRDisjunctions all = Disjunctions(diagnosis);
   PetscScalar     *a;
 
   PetscFunctionBegin;
@@ -45,7 +50,7 @@ PetscErrorCode IPSRSetTermRows(const IPSRDiagnosis *diagnosis, PetscBool scales,
     const IPSRDisjunction *d      = &all->list[k];
     const PetscReal       *source = (scales ? all->sizes : all->values) + d->value + all->terms[k] * d->nrows;
 
-    for (PetscInt j = 0; j < d->nrows; j++) a[all->rows[d->row + j] - diagnosis->ipsr->offset] = source[j];
+    for (PetscInt j = 0; j < d->nrows; j++) a[all->rows[d->row + j] - diagnosis->problem->offset] = source[j];
   }
   PetscCall(VecRestoreArray(v, &a));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -157,7 +162,8 @@ static PetscReal SingularSums(const IPSRDiagnosis *diagnosis, PetscInt i)
   PetscReal  least = PETSC_MAX_REAL, most = 0;
   PetscInt   width;
 
-  if (!view.d || view.d->nterms != 2 || diagnosis->ipsr->options.formulation != SNES_IPSR_FORMULATION_CYCLIC) return 0;
+  if (!view.d || view.d->nterms != 2 || diagnosis->problem->options->formulation != SNES_IPSR_FORMULATION_CYCLIC)
+    return 0;
   width = view.d->nrows + view.d->nboundaries;
   for (PetscInt frequency = 0; frequency < width; frequency++) {
     PetscReal cosines = 0, sines = 0;
@@ -179,12 +185,12 @@ static PetscReal SingularSums(const IPSRDiagnosis *diagnosis, PetscInt i)
 /* The extras of Dot(), as sequential vectors. A value that is not defined at the guess spoils only its own tests. */
 static PetscErrorCode CreateSamples(IPSRDiagnosis *diagnosis, Vec samples[2])
 {
-  IPSRDisjunctions all   = diagnosis->ipsr->disjunctions;
+  IPSRDisjunctions all   = Disjunctions(diagnosis);
   const PetscInt   count = all->n ? all->list[all->n - 1].value + IPSRCountValues(&all->list[all->n - 1]) : 0;
   PetscScalar     *values;
 
   PetscFunctionBegin;
-  PetscCall(IPSREvaluate(diagnosis->snes, diagnosis->ipsr->origin, diagnosis->ipsr->work[0]));
+  PetscCall(IPSREvaluate(diagnosis->problem, &(IPSRPoint){diagnosis->outcome->guess, diagnosis->work, NULL}));
   PetscCall(VecCreateSeq(PETSC_COMM_SELF, count, &samples[0]));
   PetscCall(VecGetArrayWrite(samples[0], &values));
   PetscCall(PetscArraycpy(values, all->values, count));
@@ -206,7 +212,7 @@ PetscErrorCode IPSRReportBoundaries(IPSRDiagnosis *diagnosis, PetscInt *found)
 
   PetscFunctionBegin;
   *found = 0;
-  if (!diagnosis->ipsr->disjunctions) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!Disjunctions(diagnosis)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CreateSamples(diagnosis, samples));
   PetscCall(IPSRList(diagnosis, &redundant, samples, found));
   PetscCall(IPSRList(diagnosis, &singular, NULL, &sums));
@@ -269,7 +275,7 @@ static PetscErrorCode DescribeBlock(const IPSRDiagnosis *diagnosis, PetscInt i, 
 PetscErrorCode IPSRReportBlockingTerms(IPSRDiagnosis *diagnosis, PetscInt *found)
 {
   static const IPSRFinding blocking = {"Disjunctions that block the Newton step", 5, Blocking, DescribeBlock};
-  IPSRDisjunctions         all      = diagnosis->ipsr->disjunctions;
+  IPSRDisjunctions         all      = Disjunctions(diagnosis);
 
   PetscFunctionBegin;
   *found = 0;

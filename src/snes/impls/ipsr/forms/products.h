@@ -2,9 +2,9 @@
 #ifndef IPSR_PRODUCTS_H
 #define IPSR_PRODUCTS_H
 
-#include "ipsrimpl.h"
+#include "form.h"
 
-struct _n_IPSRUserProducts {
+typedef struct {
   PetscInt   n;            /* products on this rank, sorted by row */
   PetscInt  *rows;         /* of each product */
   PetscInt  *factors;      /* its two unknowns */
@@ -14,7 +14,8 @@ struct _n_IPSRUserProducts {
   Vec        x, gathered; /* the factors at the point last evaluated, and those of anything else */
   PetscReal *sizes;       /* that scale the factors */
   PetscReal *base;        /* scaled factors at the point of the derivatives, or as an active-set step predicts them */
-};
+  Vec        limits;      /* 0 for the factors, and minus infinity for the other unknowns */
+} * IPSRUserProducts;
 
 /* One past the last product in the row of product k */
 static inline PetscInt IPSRUserRowEnd(IPSRUserProducts all, PetscInt k)
@@ -25,7 +26,7 @@ static inline PetscInt IPSRUserRowEnd(IPSRUserProducts all, PetscInt k)
   return k;
 }
 
-PETSC_INTERN PetscErrorCode IPSRUserProductsSetUp(SNES, PetscBool *);
-PETSC_INTERN PetscErrorCode IPSRUserProductsReset(SNES);
+PETSC_INTERN PetscErrorCode IPSRUserProductsSetUp(IPSRForm, Vec);
+PETSC_INTERN PetscErrorCode IPSRUserProductsReset(IPSRForm);
 
 #endif

@@ -1,10 +1,9 @@
 /* Products as the user declares them: recording, checking, and the storage that they need */
 #include "products.h"
 
-PetscErrorCode IPSRUserProductsReset(SNES snes)
+PetscErrorCode IPSRUserProductsReset(IPSRForm form)
 {
-  SNES_IPSR       *ipsr = (SNES_IPSR *)snes->data;
-  IPSRUserProducts all  = ipsr->products;
+  IPSRUserProducts all = (IPSRUserProducts)form->data;
 
   PetscFunctionBegin;
   if (!all) PetscFunctionReturn(PETSC_SUCCESS);
@@ -12,8 +11,8 @@ PetscErrorCode IPSRUserProductsReset(SNES snes)
   PetscCall(VecScatterDestroy(&all->gather));
   PetscCall(VecDestroy(&all->x));
   PetscCall(VecDestroy(&all->gathered));
-  PetscCall(VecDestroy(&ipsr->factor_limits));
-  PetscCall(PetscFree(ipsr->products));
+  PetscCall(VecDestroy(&all->limits));
+  PetscCall(PetscFree(form->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -42,17 +41,19 @@ PetscErrorCode IPSRUserProductsReset(SNES snes)
 PetscErrorCode SNESIPSRSetProducts(SNES snes, PetscInt n, const PetscInt rows[], const PetscInt first[],
                                    const PetscInt second[])
 {
-  SNES_IPSR       *ipsr;
+  IPSRProblem      problem;
+  IPSRForm         form;
   IPSRUserProducts all;
   IPSRFault        fault = {""};
   PetscInt        *order;
 
   PetscFunctionBegin;
-  PetscCall(IPSRUseContext(snes, &ipsr));
+  PetscCall(IPSRUseProblem(snes, &problem));
+  form = &problem->forms[IPSR_FORM_PRODUCTS];
   if (n < 0 || (n > 0 && !(rows && first && second)))
     PetscCall(IPSRFaultSet(&fault, "Inconsistent declaration of products: the count is negative, or a list is NULL"));
-  PetscCall(IPSRFaultRaise(snes, &fault));
-  PetscCall(IPSRUserProductsReset(snes));
+  PetscCall(IPSRFaultRaise(problem->comm, &fault));
+  PetscCall(IPSRUserProductsReset(form));
   PetscCall(PetscNew(&all));
   PetscCall(PetscCalloc5(n, &all->rows, 2 * n, &all->factors, n, &all->small, 2 * n, &all->sizes, 2 * n, &all->base));
   PetscCall(PetscMalloc1(n, &order));
@@ -64,63 +65,64 @@ PetscErrorCode SNESIPSRSetProducts(SNES snes, PetscInt n, const PetscInt rows[],
     all->factors[2 * k + 1] = second[order[k]];
   }
   PetscCall(PetscFree(order));
-  all->n         = n;
-  ipsr->products = all;
+  all->n     = n;
+  form->data = all;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckDeclaration(SNES snes)
+static PetscErrorCode CheckDeclaration(IPSRForm form)
 {
-  IPSRUserProducts all   = ((SNES_IPSR *)snes->data)->products;
+  IPSRProblem      problem = form->problem;
+  IPSRUserProducts all     = (IPSRUserProducts)form->data;
   IPSRFault        fault = {""}, own = {""};
   PetscInt         N;
 
   PetscFunctionBegin;
-  PetscCall(VecGetSize(snes->vec_sol, &N));
+  PetscCall(VecGetSize(problem->work, &N));
   for (PetscInt k = 0; k < 2 * all->n; k++)
     if (all->factors[k] < 0 || all->factors[k] >= N)
       PetscCall(IPSRFaultSet(&own, "unknown %" PetscInt_FMT " is out of the range [0, %" PetscInt_FMT ")",
                              all->factors[k], N));
-  for (PetscInt k = 0; k < all->n; k = IPSRUserRowEnd(all, k)) PetscCall(IPSRClaimRow(snes, all->rows[k], &own));
+  for (PetscInt k = 0; k < all->n; k = IPSRUserRowEnd(all, k)) PetscCall(IPSRClaimRow(problem, all->rows[k], &own));
   if (own.message[0]) PetscCall(IPSRFaultSet(&fault, "Inconsistent declaration of products: %s", own.message));
-  PetscCall(IPSRFaultRaise(snes, &fault));
+  PetscCall(IPSRFaultRaise(problem->comm, &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateStorage(SNES snes)
+static PetscErrorCode CreateStorage(IPSRForm form)
 {
-  SNES_IPSR       *ipsr = (SNES_IPSR *)snes->data;
-  IPSRUserProducts all  = ipsr->products;
+  IPSRProblem      problem = form->problem;
+  IPSRUserProducts all     = (IPSRUserProducts)form->data;
 
   PetscFunctionBegin;
-  PetscCall(IPSRCreateGather(snes, 2 * all->n, all->factors, &all->gather, &all->x));
+  PetscCall(IPSRCreateGather(problem, 2 * all->n, all->factors, &all->gather, &all->x));
   PetscCall(VecDuplicate(all->x, &all->gathered));
-  PetscCall(VecDuplicate(snes->vec_sol, &ipsr->factor_limits));
-  PetscCall(VecSet(ipsr->factor_limits, PETSC_NINFINITY));
+  PetscCall(VecDuplicate(problem->work, &all->limits));
+  PetscCall(VecSet(all->limits, PETSC_NINFINITY));
   PetscCall(VecZeroEntries(all->x));
-  PetscCall(VecScatterBegin(all->gather, all->x, ipsr->factor_limits, INSERT_VALUES, SCATTER_REVERSE));
-  PetscCall(VecScatterEnd(all->gather, all->x, ipsr->factor_limits, INSERT_VALUES, SCATTER_REVERSE));
+  PetscCall(VecScatterBegin(all->gather, all->x, all->limits, INSERT_VALUES, SCATTER_REVERSE));
+  PetscCall(VecScatterEnd(all->gather, all->x, all->limits, INSERT_VALUES, SCATTER_REVERSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode IPSRUserProductsSetUp(SNES snes, PetscBool *present)
+PetscErrorCode IPSRUserProductsSetUp(IPSRForm form, Vec x)
 {
-  SNES_IPSR       *ipsr = (SNES_IPSR *)snes->data;
-  IPSRUserProducts all  = ipsr->products;
+  IPSRProblem      problem = form->problem;
+  IPSRUserProducts all     = (IPSRUserProducts)form->data;
 
   PetscFunctionBegin;
-  *present = (PetscBool)(all != NULL);
+  form->present = (PetscBool)(all != NULL);
   if (!all) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CheckDeclaration(snes));
-  if (!all->gather) PetscCall(CreateStorage(snes));
-  PetscCall(IPSRNarrowBox(snes, ipsr->factor_limits, NULL));
-  all->slack = ipsr->G.nslacks;
-  all->G_row = ipsr->G.nrows;
+  PetscCall(CheckDeclaration(form));
+  if (!all->gather) PetscCall(CreateStorage(form));
+  PetscCall(IPSRBoxNarrow(&problem->barrier, all->limits, NULL));
+  all->slack = problem->G.nslacks;
+  all->G_row = problem->G.nrows;
   for (PetscInt k = 0; k < all->n; k++) {
     all->sizes[2 * k] = all->sizes[2 * k + 1] = 1;
-    PetscCall(IPSRProductsAdd(&ipsr->G, all->slack + 2 * k, all->slack + 2 * k + 1));
-    if (k + 1 == all->n || all->rows[k + 1] != all->rows[k]) IPSRProductsEndRow(&ipsr->G);
+    PetscCall(IPSRProductsAdd(&problem->G, all->slack + 2 * k, all->slack + 2 * k + 1));
+    if (k + 1 == all->n || all->rows[k + 1] != all->rows[k]) IPSRProductsEndRow(&problem->G);
   }
-  ipsr->G.nslacks += 2 * all->n;
+  problem->G.nslacks += 2 * all->n;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

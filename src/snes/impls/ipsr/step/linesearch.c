@@ -16,8 +16,9 @@ static PetscErrorCode FirstLength(SNES snes, PetscReal damping, PetscReal *lengt
   *length = damping;
   if (!IPSRIsInterior(ipsr)) PetscFunctionReturn(PETSC_SUCCESS);
   if (ipsr->on_curve) {
-    longest = IPSRLongestStep(ipsr->G.nslacks, ipsr->w, ipsr->direction.dw, ipsr->predictor.dw, IPSR_STEP_LIMIT);
-    PetscCall(IPSRReduce(snes, MPIU_MIN, 1, &longest));
+    longest =
+        IPSRLongestStep(ipsr->problem->G.nslacks, ipsr->w, ipsr->direction.dw, ipsr->predictor.dw, IPSR_STEP_LIMIT);
+    PetscCall(IPSRReduce(ipsr->problem->comm, MPIU_MIN, 1, &longest));
   }
   *length *= options->xi;
   if (options->fraction > 0) *length = PetscMin(*length, PetscMax(options->fraction, 1 - margin) * longest);
@@ -34,7 +35,7 @@ static void NoteBlocker(SNES snes)
 
   if (!IPSRIsInterior(ipsr) || ipsr->strategy.restarts) return;
   *blocker = -1;
-  for (PetscInt k = 0; k < ipsr->G.nslacks && longest < 0.5 && *blocker < 0; k++)
+  for (PetscInt k = 0; k < ipsr->problem->G.nslacks && longest < 0.5 && *blocker < 0; k++)
     if (ipsr->w[k] + (1 + PETSC_SMALL) * longest * ipsr->direction.dw[k] <= 0) *blocker = k;
 }
 
@@ -53,7 +54,7 @@ static PetscErrorCode PreCheck(SNESLineSearch ls)
   PetscCall(SNESLineSearchPreCheck(ls, ls->vec_sol, ls->vec_update, &changed));
   if (!changed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecAXPBY(ipsr->direction.dx, -1, 0, ls->vec_update));
-  PetscCall(IPSRNewtonRecover(ls->snes, &ipsr->direction));
+  PetscCall(IPSRNewtonRecover(ipsr->newton, &ipsr->direction));
   ipsr->on_curve = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -69,8 +70,8 @@ static PetscErrorCode PostCheck(SNESLineSearch ls, IPSRPotential *potential, Pet
   PetscCall(SNESLineSearchPostCheck(ls, ls->vec_sol, ls->vec_update, ls->vec_sol_new, &changed_y, &changed_w));
   if (!changed_y && !changed_w) PetscFunctionReturn(PETSC_SUCCESS);
   if (!changed_w) PetscCall(VecWAXPY(ls->vec_sol_new, -ls->lambda, ls->vec_update, ls->vec_sol));
-  PetscCall(IPSRProject(snes, ls->vec_sol_new));
-  if (IPSRIsInterior(ipsr)) IPSRCallForms(ipsr, follow, snes, ls->vec_sol_new, ipsr->w_other);
+  PetscCall(IPSRBoxProject(&ipsr->problem->box, ls->vec_sol_new));
+  if (IPSRIsInterior(ipsr)) IPSRCallForms(ipsr->problem, follow, &(IPSRPoint){ls->vec_sol_new, NULL, ipsr->w_other});
   PetscCall(IPSRJudge(ls, ls->lambda, PETSC_TRUE, potential, accepted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -89,7 +90,7 @@ static PetscErrorCode Accept(SNESLineSearch ls, const IPSRPotential *potential)
   ipsr->potential                                   = *potential;
   ipsr->w                                           = ipsr->w_other;
   ipsr->w_other                                     = previous;
-  PetscCall(IPSRResidualNorms(ls->snes, ls->vec_sol, ls->vec_func));
+  PetscCall(IPSRMeasure(ls->snes, ls->vec_sol, ls->vec_func));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -170,9 +171,10 @@ PetscErrorCode SNESLineSearchCreate_IPSR(SNESLineSearch ls)
    neither the box nor the slacks, so they run only on problems that have neither. */
 PetscErrorCode IPSRLineSearch(SNES snes)
 {
-  SNES_IPSR      *ipsr                     = (SNES_IPSR *)snes->data;
-  SNESLineSearch  ls                       = snes->linesearch;
-  const PetscBool plain                    = (PetscBool)(!ipsr->nforms && !ipsr->lower && !ipsr->upper);
+  SNES_IPSR      *ipsr = (SNES_IPSR *)snes->data;
+  SNESLineSearch  ls   = snes->linesearch;
+  const PetscBool plain =
+      (PetscBool)(!ipsr->problem->replaces && !ipsr->problem->box.lower && !ipsr->problem->box.upper);
   PetscErrorCode (*chosen)(SNESLineSearch) = ls->ops->apply, ierr;
   SNESLineSearchReason reason;
   PetscReal            fnorm = ipsr->fnorm;

@@ -5,7 +5,7 @@
 #ifndef IPSR_DISJUNCTION_H
 #define IPSR_DISJUNCTION_H
 
-#include "ipsrimpl.h"
+#include "forms/form.h"
 
 typedef struct {
   PetscInt         nterms, nboundaries, nrows, ncols;
@@ -61,7 +61,7 @@ typedef struct {
 
 PETSC_INTERN const IPSRFormulation IPSRFormulationSwitch, IPSRFormulationSigns, IPSRFormulationCyclic;
 
-struct _n_IPSRDisjunctions {
+typedef struct {
   /* As declared */
   PetscInt         n;
   IPSRDisjunction *list;
@@ -82,7 +82,7 @@ struct _n_IPSRDisjunctions {
 
   /* For one disjunction at a time */
   PetscReal *v, *dv, *weights, *rhs, *block, *work;
-};
+} * IPSRDisjunctions;
 
 /* Which term the slacks of the two sides of a link favour: the one whose slacks shrink faster */
 static inline PetscBool IPSRSecondSideShrinks(PetscInt first, PetscInt width, const PetscReal w[],
@@ -97,23 +97,24 @@ static inline PetscBool IPSRSecondSideShrinks(PetscInt first, PetscInt width, co
   return IPSRShrinksFaster(now, before, 1, 0);
 }
 
-/* disjunctiondeclare.c */
-PETSC_INTERN PetscErrorCode         IPSRDisjunctionsSetUp(SNES, PetscBool *);
-PETSC_INTERN PetscErrorCode         IPSRDisjunctionsReset(SNES);
-PETSC_INTERN const IPSRFormulation *IPSRFormulationOf(const SNES_IPSR *, const IPSRDisjunction *);
+/* declare.c */
+PETSC_INTERN PetscErrorCode         IPSRDisjunctionsSetUp(IPSRForm, Vec);
+PETSC_INTERN PetscErrorCode         IPSRDisjunctionsReset(IPSRForm);
+PETSC_INTERN const IPSRFormulation *IPSRFormulationOf(const IPSROptions *, const IPSRDisjunction *);
 
-/* disjunctionvalues.c */
-
-PETSC_INTERN PetscErrorCode   IPSRDisjunctionsEvaluate(SNES, Vec);
-PETSC_INTERN PetscErrorCode   IPSRDisjunctionsLinearize(SNES);
-PETSC_INTERN PetscErrorCode   IPSRDisjunctionsRescale(SNES);
+/* values.c */
+PETSC_INTERN PetscErrorCode   IPSRDisjunctionsEvaluate(IPSRForm, Vec);
+PETSC_INTERN PetscErrorCode   IPSRDisjunctionsLinearize(IPSRForm, const IPSRPoint *);
+PETSC_INTERN PetscErrorCode   IPSRDisjunctionsRescale(IPSRForm);
 PETSC_INTERN PetscReal        IPSRValueSize(IPSRDisjunctions, const IPSRDisjunction *, PetscInt, const PetscReal[]);
 PETSC_INTERN const PetscReal *IPSRScaledValues(IPSRDisjunctions, const IPSRDisjunction *, const PetscReal[]);
 
-/* disjunctionterms.c */
-PETSC_INTERN PetscErrorCode IPSRDisjunctionsResidual(SNES, Vec, const IPSRScales *, PetscReal[]);
-PETSC_INTERN PetscErrorCode IPSRDisjunctionsGuess(SNES, IPSRGuessSource, PetscInt *);
-PETSC_INTERN PetscErrorCode IPSRDisjunctionsNoteDeadEnd(SNES);
-PETSC_INTERN PetscErrorCode IPSRDisjunctionsConclude(SNES);
+/* terms.c */
+PETSC_INTERN PetscErrorCode IPSRDisjunctionsResidual(IPSRForm, Vec, const IPSRScales *, PetscReal[]);
+PETSC_INTERN PetscErrorCode IPSRDisjunctionsGuess(IPSRForm, const IPSREvidence *, PetscInt *);
+PETSC_INTERN PetscErrorCode IPSRDisjunctionsNoteDeadEnd(IPSRForm, PetscReal);
+PETSC_INTERN PetscErrorCode IPSRDisjunctionsConclude(IPSRForm, const IPSRPoint *, PetscBool);
+PETSC_INTERN PetscErrorCode IPSRDisjunctionsExplain(IPSRForm, PetscViewer);
+PETSC_INTERN PetscErrorCode IPSRDisjunctionsView(IPSRForm, PetscViewer);
 
 #endif

@@ -1,39 +1,41 @@
 /* The private stand-in for one of the user's matrices, which are never modified: a copy with room for the diagonal and
    the replaced rows, or a shell where the original has no entries. */
-#include "ipsrimpl.h"
+#include "newtonimpl.h"
 
 typedef struct {
-  SNES snes;
-  Mat  original;
-  Vec  masked;
+  IPSRNewton newton;
+  Mat        original;
+  Vec        masked;
 } Shell;
 
 /* Rows that are not the user's come from the diagonal or, if replaced, from the assembled preconditioning matrix */
 static PetscErrorCode MatMult_Shell(Mat matrix, Vec x, Vec y)
 {
   Shell             *shell;
-  SNES_IPSR         *ipsr;
+  IPSRNewton         newton;
+  IPSRProblem        problem;
   const PetscScalar *in, *diagonal;
   PetscScalar       *out, *masked;
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(matrix, &shell));
-  PetscCall(IPSRUseContext(shell->snes, &ipsr));
+  newton  = shell->newton;
+  problem = newton->problem;
   PetscCall(VecGetArrayRead(x, &in));
   PetscCall(VecGetArrayWrite(shell->masked, &masked));
-  for (PetscInt i = 0; i < ipsr->n; i++) masked[i] = IPSRIsPinned(ipsr->newton.kind[i]) ? 0 : in[i];
+  for (PetscInt i = 0; i < problem->n; i++) masked[i] = IPSRIsPinned(problem->kind[i]) ? 0 : in[i];
   PetscCall(VecRestoreArrayWrite(shell->masked, &masked));
   PetscCall(MatMult(shell->original, shell->masked, y));
-  if (ipsr->newton.replaces) PetscCall(MatMult(ipsr->newton.pmat.matrix, x, shell->masked));
+  if (problem->replaces) PetscCall(MatMult(newton->pmat.matrix, x, shell->masked));
   PetscCall(VecGetArray(shell->masked, &masked));
-  PetscCall(VecGetArrayRead(ipsr->newton.diagonal, &diagonal));
+  PetscCall(VecGetArrayRead(newton->diagonal, &diagonal));
   PetscCall(VecGetArray(y, &out));
-  for (PetscInt i = 0; i < ipsr->n; i++) {
-    if (ipsr->newton.kind[i] == IPSR_ROW_REPLACED) out[i] = masked[i];
-    else out[i] = (ipsr->newton.kind[i] == IPSR_ROW_USER ? out[i] : 0) + diagonal[i] * in[i];
+  for (PetscInt i = 0; i < problem->n; i++) {
+    if (problem->kind[i] == IPSR_ROW_REPLACED) out[i] = masked[i];
+    else out[i] = (problem->kind[i] == IPSR_ROW_USER ? out[i] : 0) + diagonal[i] * in[i];
   }
   PetscCall(VecRestoreArray(y, &out));
-  PetscCall(VecRestoreArrayRead(ipsr->newton.diagonal, &diagonal));
+  PetscCall(VecRestoreArrayRead(newton->diagonal, &diagonal));
   PetscCall(VecRestoreArray(shell->masked, &masked));
   PetscCall(VecRestoreArrayRead(x, &in));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -42,18 +44,20 @@ static PetscErrorCode MatMult_Shell(Mat matrix, Vec x, Vec y)
 static PetscErrorCode MatGetDiagonal_Shell(Mat matrix, Vec v)
 {
   Shell       *shell;
-  SNES_IPSR   *ipsr;
+  IPSRNewton   newton;
+  IPSRProblem  problem;
   PetscScalar *a;
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(matrix, &shell));
-  PetscCall(IPSRUseContext(shell->snes, &ipsr));
+  newton  = shell->newton;
+  problem = newton->problem;
   PetscCall(MatGetDiagonal(shell->original, v));
   PetscCall(VecGetArray(v, &a));
-  for (PetscInt i = 0; i < ipsr->n; i++)
-    if (IPSRIsPinned(ipsr->newton.kind[i])) a[i] = 0;
+  for (PetscInt i = 0; i < problem->n; i++)
+    if (IPSRIsPinned(problem->kind[i])) a[i] = 0;
   PetscCall(VecRestoreArray(v, &a));
-  PetscCall(VecAXPY(v, 1, ipsr->newton.diagonal));
+  PetscCall(VecAXPY(v, 1, newton->diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -69,20 +73,19 @@ static PetscErrorCode MatDestroy_Shell(Mat matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateShell(SNES snes, Mat original, Mat *matrix)
+static PetscErrorCode CreateShell(IPSRNewton newton, Mat original, Mat *matrix)
 {
-  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
-  Shell     *shell;
-  PetscBool  has_diagonal;
+  IPSRProblem problem = newton->problem;
+  Shell      *shell;
+  PetscBool   has_diagonal;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&shell));
   PetscCall(PetscObjectReference((PetscObject)original));
-  shell->snes     = snes;
+  shell->newton   = newton;
   shell->original = original;
-  PetscCall(VecDuplicate(snes->vec_sol, &shell->masked));
-  PetscCall(MatCreateShell(PetscObjectComm((PetscObject)snes), ipsr->n, ipsr->n, PETSC_DETERMINE, PETSC_DETERMINE,
-                           shell, matrix));
+  PetscCall(VecDuplicate(newton->rhs, &shell->masked));
+  PetscCall(MatCreateShell(problem->comm, problem->n, problem->n, PETSC_DETERMINE, PETSC_DETERMINE, shell, matrix));
   PetscCall(MatSetBlockSizesFromMats(*matrix, original, original));
   PetscCall(MatShellSetOperation(*matrix, MATOP_MULT, (void (*)(void))MatMult_Shell));
   PetscCall(MatShellSetOperation(*matrix, MATOP_DESTROY, (void (*)(void))MatDestroy_Shell));
@@ -92,32 +95,33 @@ static PetscErrorCode CreateShell(SNES snes, Mat original, Mat *matrix)
 }
 
 /* Adds the entries that the solver needs, whatever the user has: the diagonal and the replaced rows */
-static PetscErrorCode AddOwnEntries(SNES snes, Mat matrix)
+static PetscErrorCode AddOwnEntries(IPSRNewton newton, Mat matrix)
 {
-  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+  IPSRProblem problem = newton->problem;
 
   PetscFunctionBegin;
-  for (PetscInt i = ipsr->offset; i < ipsr->offset + ipsr->n; i++) PetscCall(MatSetValue(matrix, i, i, 0, ADD_VALUES));
-  IPSRCallForms(ipsr, rows, snes, PETSC_TRUE, matrix);
+  for (PetscInt i = problem->offset; i < problem->offset + problem->n; i++)
+    PetscCall(MatSetValue(matrix, i, i, 0, ADD_VALUES));
+  IPSRCallForms(problem, rows, NULL, PETSC_TRUE, matrix);
   PetscCall(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Widens the pattern of an AIJ matrix in one go; inserting entry by entry would take quadratic time */
-static PetscErrorCode WidenPattern(SNES snes, Mat matrix)
+static PetscErrorCode WidenPattern(IPSRNewton newton, Mat matrix)
 {
-  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
-  Mat        stages[2]; /* the preallocator, and the entries */
+  IPSRProblem problem = newton->problem;
+  Mat         stages[2]; /* the preallocator, and the entries */
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < 2; k++) {
-    PetscCall(MatCreate(PetscObjectComm((PetscObject)snes), &stages[k]));
-    PetscCall(MatSetSizes(stages[k], ipsr->n, ipsr->n, PETSC_DETERMINE, PETSC_DETERMINE));
+    PetscCall(MatCreate(problem->comm, &stages[k]));
+    PetscCall(MatSetSizes(stages[k], problem->n, problem->n, PETSC_DETERMINE, PETSC_DETERMINE));
     PetscCall(MatSetType(stages[k], k ? ((PetscObject)matrix)->type_name : MATPREALLOCATOR));
     if (k) PetscCall(MatPreallocatorPreallocate(stages[0], PETSC_FALSE, stages[1]));
     else PetscCall(MatSetUp(stages[0]));
-    PetscCall(AddOwnEntries(snes, stages[k]));
+    PetscCall(AddOwnEntries(newton, stages[k]));
   }
   PetscCall(MatDestroy(&stages[0]));
   PetscCall(MatAXPY(matrix, 1, stages[1], DIFFERENT_NONZERO_PATTERN));
@@ -125,14 +129,14 @@ static PetscErrorCode WidenPattern(SNES snes, Mat matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode LacksDiagonal(SNES snes, Mat matrix, PetscBool *lacks)
+static PetscErrorCode LacksDiagonal(IPSRNewton newton, Mat matrix, PetscBool *lacks)
 {
-  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+  IPSRProblem problem = newton->problem;
 
   PetscFunctionBegin;
   *lacks = PETSC_FALSE;
   PetscCall(MatGetRowUpperTriangular(matrix));
-  for (PetscInt row = ipsr->offset; row < ipsr->offset + ipsr->n && !*lacks; row++) {
+  for (PetscInt row = problem->offset; row < problem->offset + problem->n && !*lacks; row++) {
     const PetscInt *columns;
     PetscInt        count, k = 0;
 
@@ -142,29 +146,29 @@ static PetscErrorCode LacksDiagonal(SNES snes, Mat matrix, PetscBool *lacks)
     PetscCall(MatRestoreRow(matrix, row, &count, &columns, NULL));
   }
   PetscCall(MatRestoreRowUpperTriangular(matrix));
-  PetscCall(IPSRAnyRank(snes, lacks));
+  PetscCall(IPSRAnyRank(problem->comm, lacks));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateCopy(SNES snes, Mat original, IPSROperator *op)
+static PetscErrorCode CreateCopy(IPSRNewton newton, Mat original, IPSROperator *op)
 {
-  SNES_IPSR   *ipsr = (SNES_IPSR *)snes->data;
-  PetscBool    dense, native, widen = ipsr->newton.replaces;
+  IPSRProblem  problem = newton->problem;
+  PetscBool    dense, native, widen = problem->replaces;
   MatNullSpace space;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)original, &dense, MATSEQDENSE, MATMPIDENSE, ""));
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)original, &native, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ,
                                           MATSEQSBAIJ, MATMPISBAIJ, ""));
-  if (native && !widen) PetscCall(LacksDiagonal(snes, original, &widen));
+  if (native && !widen) PetscCall(LacksDiagonal(newton, original, &widen));
   op->same = (PetscBool)(dense || (native && !widen));
   if (op->same) PetscCall(MatDuplicate(original, MAT_COPY_VALUES, &op->matrix));
   else {
     PetscCall(MatConvert(original, MATAIJ, MAT_INITIAL_MATRIX, &op->matrix));
     PetscCall(MatSetOption(op->matrix, MAT_IGNORE_ZERO_ENTRIES, PETSC_FALSE));
-    PetscCall(WidenPattern(snes, op->matrix));
+    PetscCall(WidenPattern(newton, op->matrix));
   }
-  if (ipsr->newton.replaces) {
+  if (problem->replaces) {
     PetscCall(MatSetOption(op->matrix, MAT_STRUCTURALLY_SYMMETRIC, PETSC_FALSE));
     PetscCall(MatSetOption(op->matrix, MAT_SYMMETRIC, PETSC_FALSE));
     PetscCall(MatSetOption(op->matrix, MAT_SPD, PETSC_FALSE));
@@ -192,12 +196,13 @@ static PetscErrorCode Refill(Mat original, IPSROperator *op)
 }
 
 /* A null space of the Jacobian is one of the Newton matrix only if the solver adds nothing */
-static PetscErrorCode PassNullSpaces(SNES_IPSR *ipsr, Mat original, Mat matrix)
+static PetscErrorCode PassNullSpaces(IPSRNewton newton, Mat original, Mat matrix)
 {
+  IPSRProblem  problem = newton->problem;
   MatNullSpace right = NULL, left = NULL;
 
   PetscFunctionBegin;
-  if (ipsr->n2 == 0 && !ipsr->newton.pins) {
+  if (problem->n2 == 0 && !problem->pins) {
     PetscCall(MatGetNullSpace(original, &right));
     PetscCall(MatGetTransposeNullSpace(original, &left));
   }
@@ -207,8 +212,9 @@ static PetscErrorCode PassNullSpaces(SNES_IPSR *ipsr, Mat original, Mat matrix)
 }
 
 /* PCFIELDSPLIT takes a nested matrix's blocks for its fields if nothing else defines any, but the copy has none */
-static PetscErrorCode PassFields(SNES snes, Mat original)
+static PetscErrorCode PassFields(IPSRNewton newton, Mat original)
 {
+  SNES            snes = newton->problem->snes;
   KSP             ksp, *solvers;
   PC              pc;
   PCCompositeType type;
@@ -240,8 +246,9 @@ static PetscErrorCode PassFields(SNES snes, Mat original)
 
 /* Gives op->matrix the values of the original. The Mat object lasts as long as the original's pattern does, so that
    orderings, symbolic factorizations and multigrid hierarchies are reused. */
-PetscErrorCode IPSROperatorLoad(SNES snes, Mat original, IPSROperator *op)
+PetscErrorCode IPSROperatorLoad(IPSRNewton newton, Mat original, IPSROperator *op)
 {
+  IPSRProblem      problem = newton->problem;
   PetscObjectState nonzeros;
   PetscObjectId    id;
   PetscBool        has_entries, nest;
@@ -249,7 +256,7 @@ PetscErrorCode IPSROperatorLoad(SNES snes, Mat original, IPSROperator *op)
   PetscFunctionBegin;
   PetscCall(PetscObjectGetId((PetscObject)original, &id));
   PetscCall(MatGetNonzeroState(original, &nonzeros));
-  if (op->matrix && id == op->id && nonzeros == op->nonzeros) {
+  if (op->matrix && id == op->id && nonzeros == op->nonzeros && problem->pattern == op->pattern) {
     if (op->shell) PetscCall(PetscObjectStateIncrease((PetscObject)op->matrix));
     else PetscCall(Refill(original, op));
   } else {
@@ -259,11 +266,12 @@ PetscErrorCode IPSROperatorLoad(SNES snes, Mat original, IPSROperator *op)
     op->shell    = (PetscBool)(!has_entries && !nest);
     op->id       = id;
     op->nonzeros = nonzeros;
-    if (op->shell) PetscCall(CreateShell(snes, original, &op->matrix));
-    else PetscCall(CreateCopy(snes, original, op));
-    PetscCall(PassFields(snes, original));
+    op->pattern  = problem->pattern;
+    if (op->shell) PetscCall(CreateShell(newton, original, &op->matrix));
+    else PetscCall(CreateCopy(newton, original, op));
+    PetscCall(PassFields(newton, original));
   }
-  PetscCall(PassNullSpaces((SNES_IPSR *)snes->data, original, op->matrix));
+  PetscCall(PassNullSpaces(newton, original, op->matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

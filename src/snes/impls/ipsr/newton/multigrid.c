@@ -1,5 +1,5 @@
 /* The defaults that suit multigrid on a Newton matrix with a barrier in it. The user's own choices are left alone. */
-#include "ipsrimpl.h"
+#include "newtonimpl.h"
 #include <petsc/private/pcmgimpl.h>
 
 #define KSP_DEFAULT_RTOL 1e-5
@@ -12,8 +12,9 @@ static PetscErrorCode HasOption(PC pc, const char name[], PetscBool *given)
 }
 
 /* Rediscretized coarse operators would never see the barrier */
-static PetscErrorCode ChooseGalerkin(SNES snes, PC pc)
+static PetscErrorCode ChooseGalerkin(IPSRNewton newton, PC pc)
 {
+  SNES             snes = newton->problem->snes;
   PCMGGalerkinType galerkin;
   PetscBool        given, matrix_free;
 
@@ -28,8 +29,9 @@ static PetscErrorCode ChooseGalerkin(SNES snes, PC pc)
 }
 
 /* On the next grid of a sequence PCMG would make new levels in its set-up, too late to choose their smoothers */
-static PetscErrorCode CreateLevels(SNES snes, PC pc, PetscInt *levels)
+static PetscErrorCode CreateLevels(IPSRNewton newton, PC pc, PetscInt *levels)
 {
+  SNES     snes = newton->problem->snes;
   PetscInt refinements;
 
   PetscFunctionBegin;
@@ -45,15 +47,16 @@ static PetscErrorCode CreateLevels(SNES snes, PC pc, PetscInt *levels)
 
 /* Chebyshev's estimates of eigenvalues, renewed for every matrix, cost as much as the few cycles that follow. If the
    matrix is definite, as CG implies, one symmetric Gauss-Seidel sweep needs none. */
-static PetscErrorCode ChooseSmoothers(SNES snes, PC pc)
+static PetscErrorCode ChooseSmoothers(IPSRNewton newton, PC pc)
 {
+  SNES      snes = newton->problem->snes;
   PetscBool definite, given, chebyshev, sor;
   PetscInt  levels;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)snes->ksp, KSPCG, &definite));
   if (!definite || pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CreateLevels(snes, pc, &levels));
+  PetscCall(CreateLevels(newton, pc, &levels));
   for (PetscInt level = 1; level < levels; level++) {
     KSP smoother;
     PC  relaxation;
@@ -71,30 +74,31 @@ static PetscErrorCode ChooseSmoothers(SNES snes, PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode IPSRMultigridSetUp(SNES snes, PC pc)
+PetscErrorCode IPSRMultigridSetUp(IPSRNewton newton, PC pc)
 {
-  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
-  PetscBool  geometric;
+  IPSRProblem problem = newton->problem;
+  PetscBool   geometric;
 
   PetscFunctionBegin;
   PetscCall(IPSRRenewEigenvalueEstimates(pc));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMG, &geometric));
   /* Pinned rows that weigh little drop out of the Galerkin products, as if the interpolation were cut off there */
-  ipsr->newton.pin_weight = geometric ? 1e-3 : 1;
-  if (!geometric || !ipsr->nforms) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ChooseSmoothers(snes, pc));
-  PetscCall(ChooseGalerkin(snes, pc));
+  newton->pin_weight = geometric ? 1e-3 : 1;
+  if (!geometric || (problem->n2 == 0 && !problem->pins)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ChooseSmoothers(newton, pc));
+  PetscCall(ChooseGalerkin(newton, pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The preconditioned residual is the error, and an interior direction needs few digits */
-PetscErrorCode IPSRMultigridTolerance(SNES snes, PC pc, PetscReal *rtol)
+PetscErrorCode IPSRMultigridTolerance(IPSRNewton newton, PC pc, PetscReal *rtol)
 {
-  const SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
-  PetscBool        multigrid, given;
+  IPSRProblem problem = newton->problem;
+  SNES        snes    = newton->problem->snes;
+  PetscBool   multigrid, given;
 
   PetscFunctionBegin;
-  if (*rtol != KSP_DEFAULT_RTOL || snes->ksp_ewconv || ipsr->n2 == 0 || !IPSRIsInterior(ipsr))
+  if (*rtol != KSP_DEFAULT_RTOL || snes->ksp_ewconv || problem->n2 == 0 || !IPSRNewtonIsInterior(newton))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &multigrid, PCMG, PCGAMG, PCHYPRE, PCML, ""));
   if (!multigrid) PetscFunctionReturn(PETSC_SUCCESS);
@@ -104,15 +108,15 @@ PetscErrorCode IPSRMultigridTolerance(SNES snes, PC pc, PetscReal *rtol)
 }
 
 /* After a short active-set step the coarse operators will still do, as the finest smoother sees the new matrix */
-PetscErrorCode IPSRMultigridKeepsHierarchy(SNES snes, PC pc, PetscBool *keeps)
+PetscErrorCode IPSRMultigridKeepsHierarchy(IPSRNewton newton, PC pc, PetscBool *keeps)
 {
-  const SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
-  PetscBool        geometric, preonly;
+  IPSRProblem problem = newton->problem;
+  SNES        snes    = newton->problem->snes;
+  PetscBool   geometric, preonly;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMG, &geometric));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)snes->ksp, &preonly, KSPPREONLY, KSPRICHARDSON, ""));
-  *keeps = (PetscBool)(geometric && !preonly && !IPSRIsInterior(ipsr) && ipsr->probation.steps > 0 &&
-                       !ipsr->newton.replaces && ipsr->probation.norm <= 1e-3 * snes->xnorm);
+  *keeps = (PetscBool)(geometric && !preonly && newton->similar && !problem->replaces);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

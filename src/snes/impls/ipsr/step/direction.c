@@ -5,14 +5,14 @@
 static inline PetscReal RowWeight(const SNES_IPSR *ipsr, PetscInt row)
 {
   if (ipsr->options.barrier == SNES_IPSR_BARRIER_SUMS) return 1;
-  return (PetscReal)(IPSRRowEnd(&ipsr->G, row) - IPSRRowBegin(&ipsr->G, row));
+  return (PetscReal)(IPSRRowEnd(&ipsr->problem->G, row) - IPSRRowBegin(&ipsr->problem->G, row));
 }
 
 static void AimAtCentre(const SNES_IPSR *ipsr, PetscReal sigma, PetscReal target[])
 {
   const PetscReal centre = sigma * IPSRMu(ipsr);
 
-  for (PetscInt row = 0; row < ipsr->G.nrows; row++) target[row] = centre * RowWeight(ipsr, row);
+  for (PetscInt row = 0; row < ipsr->problem->G.nrows; row++) target[row] = centre * RowWeight(ipsr, row);
 }
 
 static void Adopt(IPSRDirection *direction, IPSRDirection *candidate)
@@ -25,8 +25,8 @@ static void Adopt(IPSRDirection *direction, IPSRDirection *candidate)
 
 static PetscBool NeedsPredictor(const SNES_IPSR *ipsr)
 {
-  return (PetscBool)(ipsr->n2 > 0 && (ipsr->options.method == SNES_IPSR_METHOD_MEHROTRA ||
-                                      ipsr->options.sigma_type == SNES_IPSR_SIGMA_MEHROTRA));
+  return (PetscBool)(ipsr->problem->n2 > 0 && (ipsr->options.method == SNES_IPSR_METHOD_MEHROTRA ||
+                                               ipsr->options.sigma_type == SNES_IPSR_SIGMA_MEHROTRA));
 }
 
 /* Where F is nonlinear the products can run ahead of it to zero, and the iterates would jam at the boundary */
@@ -45,15 +45,15 @@ PetscErrorCode IPSRChooseSigma(SNES snes)
   PetscReal      sigma     = ipsr->sigma, gap;
 
   PetscFunctionBegin;
-  if (ipsr->n2 == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (ipsr->problem->n2 == 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (NeedsPredictor(ipsr)) {
     AimAtCentre(ipsr, 0, predictor->target);
-    PetscCall(IPSRNewtonSolve(snes, NULL, predictor));
+    PetscCall(IPSRSolveFor(snes, NULL, predictor));
     if (ipsr->step.failure) PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (ipsr->options.sigma_type == SNES_IPSR_SIGMA_MEHROTRA) {
-    gap = IPSRProductsSumAlong(&ipsr->G, ipsr->w, predictor->dw, PetscMin(1, predictor->longest));
-    PetscCall(IPSRReduce(snes, MPIU_SUM, 1, &gap));
+    gap = IPSRProductsSumAlong(&ipsr->problem->G, ipsr->w, predictor->dw, PetscMin(1, predictor->longest));
+    PetscCall(IPSRReduce(ipsr->problem->comm, MPIU_SUM, 1, &gap));
     sigma = PetscPowRealInt(PetscMax(gap, 0) / ipsr->potential.gap, 3); /* (32) */
   }
   ipsr->step.sigma = PetscMin(PetscMax(sigma, LeastSigma(ipsr)), ipsr->options.sigma_max);
@@ -67,7 +67,7 @@ PetscErrorCode IPSRCentredDirection(SNES snes)
 
   PetscFunctionBegin;
   AimAtCentre(ipsr, ipsr->step.sigma, ipsr->direction.target);
-  PetscCall(IPSRNewtonSolve(snes, ipsr->newton.solves ? &ipsr->direction : NULL, &ipsr->direction));
+  PetscCall(IPSRSolveFor(snes, IPSRNewtonGetStatus(ipsr->newton)->solves ? &ipsr->direction : NULL, &ipsr->direction));
   ipsr->step.correctors = 0;
   ipsr->on_curve        = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -84,9 +84,9 @@ PetscErrorCode IPSRMehrotraDirection(SNES snes)
   /* The second-order term describes a full step of the predictor, and misleads if little of that can be taken */
   if (!ipsr->options.curved && ipsr->direction.longest < 0.1) weight = ipsr->direction.longest;
   AimAtCentre(ipsr, ipsr->step.sigma, ipsr->spare.target);
-  for (PetscInt row = 0; row < ipsr->G.nrows; row++)
-    ipsr->spare.target[row] -= weight * IPSRRowValue(&ipsr->G, row, ipsr->direction.dw); /* (35) */
-  PetscCall(IPSRNewtonSolve(snes, &ipsr->direction, &ipsr->spare));
+  for (PetscInt row = 0; row < ipsr->problem->G.nrows; row++)
+    ipsr->spare.target[row] -= weight * IPSRRowValue(&ipsr->problem->G, row, ipsr->direction.dw); /* (35) */
+  PetscCall(IPSRSolveFor(snes, &ipsr->direction, &ipsr->spare));
   Adopt(&ipsr->direction, &ipsr->spare);
   if (ipsr->options.curved) Adopt(&ipsr->predictor, &ipsr->spare);
   ipsr->on_curve        = ipsr->options.curved;
@@ -97,7 +97,7 @@ PetscErrorCode IPSRMehrotraDirection(SNES snes)
 /* Moves the products at a trial step into the box (44), and adds the sums (47) of these moves to the targets */
 static void AimAtBox(const SNES_IPSR *ipsr, PetscReal length, PetscReal target[])
 {
-  const IPSRProducts *G = &ipsr->G;
+  const IPSRProducts *G = &ipsr->problem->G;
   const PetscReal    *w = ipsr->w, *dw = ipsr->direction.dw, mu = ipsr->step.sigma * IPSRMu(ipsr);
 
   for (PetscInt row = 0; row < G->nrows; row++) {
@@ -119,10 +119,10 @@ static void AimAtBox(const SNES_IPSR *ipsr, PetscReal length, PetscReal target[]
    a bold step, that lengthens all but a short step for less. */
 static PetscInt MostCorrectors(const SNES_IPSR *ipsr)
 {
-  if (ipsr->n2 == 0) return 0;
+  if (ipsr->problem->n2 == 0) return 0;
   if (ipsr->options.gondzio != PETSC_DECIDE) return ipsr->options.gondzio;
   if (IPSRHasBoldStep(ipsr) && ipsr->direction.longest >= 0.25) return 0;
-  return ipsr->newton.direct ? 3 : 0;
+  return IPSRNewtonGetStatus(ipsr->newton)->direct ? 3 : 0;
 }
 
 /* Gondzio's centrality correctors (48), for as long as they lengthen the step */
@@ -136,7 +136,7 @@ PetscErrorCode IPSRGondzioCorrectors(SNES snes)
     const PetscReal longest = ipsr->direction.longest, aim = PetscMin(1, 1.5 * longest + 0.3);
 
     AimAtBox(ipsr, aim, ipsr->spare.target);
-    PetscCall(IPSRNewtonSolve(snes, &ipsr->direction, &ipsr->spare));
+    PetscCall(IPSRSolveFor(snes, &ipsr->direction, &ipsr->spare));
     if (ipsr->spare.longest <= longest) break;
     Adopt(&ipsr->direction, &ipsr->spare);
     ipsr->step.correctors++;

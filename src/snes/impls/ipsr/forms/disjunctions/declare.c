@@ -48,13 +48,15 @@ PetscErrorCode SNESIPSRAddDisjunction(SNES snes, PetscInt nterms, PetscInt nboun
                                       const PetscInt rows[], PetscInt ncols, const PetscInt cols[],
                                       SNESIPSRTermsFn *function, SNESIPSRTermsFn *jacobian, void *ctx)
 {
-  SNES_IPSR       *ipsr;
+  IPSRProblem      problem;
+  IPSRForm         form;
   IPSRDisjunctions all;
 
   PetscFunctionBegin;
-  PetscCall(IPSRUseContext(snes, &ipsr));
-  if (!ipsr->disjunctions) PetscCall(PetscNew(&ipsr->disjunctions));
-  all = ipsr->disjunctions;
+  PetscCall(IPSRUseProblem(snes, &problem));
+  form = &problem->forms[IPSR_FORM_DISJUNCTIONS];
+  if (!form->data) PetscCall(PetscCalloc(sizeof(*all), &form->data));
+  all = (IPSRDisjunctions)form->data;
   /* Faults wait for the solve, where every rank can raise them */
   nrows = rows ? PetscMax(nrows, 0) : 0;
   ncols = cols ? PetscMax(ncols, 0) : 0;
@@ -72,14 +74,14 @@ PetscErrorCode SNESIPSRAddDisjunction(SNES snes, PetscInt nterms, PetscInt nboun
                                           .ctx         = ctx};
   for (PetscInt j = 0; j < nrows; j++) all->rows[all->nrows++] = rows[j];
   for (PetscInt c = 0; c < ncols; c++) all->cols[all->ncols++] = cols[c];
-  all->changed = PETSC_TRUE;
-  ipsr->solved = PETSC_FALSE;
+  all->changed    = PETSC_TRUE;
+  problem->solved = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const IPSRFormulation *IPSRFormulationOf(const SNES_IPSR *ipsr, const IPSRDisjunction *d)
+const IPSRFormulation *IPSRFormulationOf(const IPSROptions *options, const IPSRDisjunction *d)
 {
-  if (ipsr->options.formulation == SNES_IPSR_FORMULATION_CYCLIC) return &IPSRFormulationCyclic;
+  if (options->formulation == SNES_IPSR_FORMULATION_CYCLIC) return &IPSRFormulationCyclic;
   return d->nboundaries ? &IPSRFormulationSwitch : &IPSRFormulationSigns;
 }
 
@@ -97,9 +99,10 @@ static const char *Objection(const IPSRDisjunction *d)
   return NULL;
 }
 
-static PetscErrorCode CheckOne(SNES snes, PetscInt number, PetscInt N, IPSRFault *fault)
+static PetscErrorCode CheckOne(IPSRForm form, PetscInt number, PetscInt N, IPSRFault *fault)
 {
-  IPSRDisjunctions       all       = ((SNES_IPSR *)snes->data)->disjunctions;
+  IPSRProblem            problem   = form->problem;
+  IPSRDisjunctions       all       = (IPSRDisjunctions)form->data;
   const IPSRDisjunction *d         = &all->list[number];
   const char            *objection = Objection(d);
   char                   name[IPSR_NAME_SIZE];
@@ -111,9 +114,9 @@ static PetscErrorCode CheckOne(SNES snes, PetscInt number, PetscInt N, IPSRFault
     if (all->cols[c] < 0 || all->cols[c] >= N)
       PetscCall(
           IPSRFaultSet(&own, "unknown %" PetscInt_FMT " is out of the range [0, %" PetscInt_FMT ")", all->cols[c], N));
-  for (PetscInt j = d->row; j < d->row + d->nrows; j++) PetscCall(IPSRClaimRow(snes, all->rows[j], &own));
+  for (PetscInt j = d->row; j < d->row + d->nrows; j++) PetscCall(IPSRClaimRow(problem, all->rows[j], &own));
   if (!own.message[0]) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(IPSRDescribe(snes, SNES_IPSR_ITEM_DISJUNCTION, number, name));
+  PetscCall(IPSRDescribe(problem, SNES_IPSR_ITEM_DISJUNCTION, number, name));
   PetscCall(IPSRFaultSet(fault, "Inconsistent declaration of %s: %s", name, own.message));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -128,10 +131,10 @@ static PetscErrorCode FreeStorage(IPSRDisjunctions all)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateStorage(SNES snes)
+static PetscErrorCode CreateStorage(IPSRForm form)
 {
-  SNES_IPSR       *ipsr       = (SNES_IPSR *)snes->data;
-  IPSRDisjunctions all        = ipsr->disjunctions;
+  IPSRProblem      problem    = form->problem;
+  IPSRDisjunctions all        = (IPSRDisjunctions)form->data;
   PetscInt         nvalues    = 0;
   size_t           ngradients = 0;
 
@@ -145,27 +148,28 @@ static PetscErrorCode CreateStorage(SNES snes)
     ngradients += (size_t)IPSRCountValues(d) * d->ncols;
     if (!d->jacobian) all->differences = PETSC_TRUE;
   }
-  PetscCall(IPSRAnyRank(snes, &all->differences));
+  PetscCall(IPSRAnyRank(problem->comm, &all->differences));
   PetscCall(PetscCalloc6(nvalues, &all->values, nvalues, &all->base, ngradients, &all->gradients, nvalues, &all->sizes,
                          nvalues, &all->sides, all->n, &all->terms));
-  PetscCall(IPSRCreateGather(snes, all->ncols, all->cols, &all->gather, &all->x));
+  PetscCall(IPSRCreateGather(problem, all->ncols, all->cols, &all->gather, &all->x));
   PetscCall(VecDuplicate(all->x, &all->gathered));
   all->changed = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The formulation may differ from one solve to the next */
-static PetscErrorCode DeclareProducts(SNES_IPSR *ipsr)
+static PetscErrorCode DeclareProducts(IPSRForm form)
 {
-  IPSRDisjunctions all    = ipsr->disjunctions;
+  IPSRProblem      problem = form->problem;
+  IPSRDisjunctions all     = (IPSRDisjunctions)form->data;
   size_t           values = 0, rows = 0, cols = 0, work = 0, asked;
 
   PetscFunctionBegin;
   for (IPSRDisjunction *d = all->list; d != all->list + all->n; d++) {
-    d->slack  = ipsr->G.nslacks;
-    d->G_row  = ipsr->G.nrows;
+    d->slack  = problem->G.nslacks;
+    d->G_row  = problem->G.nrows;
     d->jumped = PETSC_FALSE;
-    PetscCall(IPSRFormulationOf(ipsr, d)->declare(d, &ipsr->G, &asked));
+    PetscCall(IPSRFormulationOf(problem->options, d)->declare(d, &problem->G, &asked));
     for (PetscInt k = 0; k < IPSRCountValues(d); k++) all->sizes[d->value + k] = 1;
     values = PetscMax(values, (size_t)IPSRCountValues(d));
     rows   = PetscMax(rows, (size_t)d->nrows);
@@ -178,30 +182,31 @@ static PetscErrorCode DeclareProducts(SNES_IPSR *ipsr)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode IPSRDisjunctionsSetUp(SNES snes, PetscBool *present)
+PetscErrorCode IPSRDisjunctionsSetUp(IPSRForm form, Vec x)
 {
-  SNES_IPSR *ipsr  = (SNES_IPSR *)snes->data;
-  IPSRFault  fault = {""};
-  PetscInt   N;
+  IPSRProblem      problem = form->problem;
+  IPSRDisjunctions all     = (IPSRDisjunctions)form->data;
+  IPSRFault        fault   = {""};
+  PetscInt         N;
 
   PetscFunctionBegin;
-  *present = (PetscBool)(ipsr->disjunctions != NULL);
-  PetscCall(IPSRAnyRank(snes, present));
-  if (!*present) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!ipsr->disjunctions) PetscCall(PetscNew(&ipsr->disjunctions));
-  PetscCall(VecGetSize(snes->vec_sol, &N));
-  for (PetscInt k = 0; k < ipsr->disjunctions->n && !fault.message[0]; k++) PetscCall(CheckOne(snes, k, N, &fault));
-  PetscCall(IPSRFaultRaise(snes, &fault));
-  PetscCall(IPSRAnyRank(snes, &ipsr->disjunctions->changed));
-  if (ipsr->disjunctions->changed) PetscCall(CreateStorage(snes));
-  PetscCall(DeclareProducts(ipsr));
+  form->present = (PetscBool)(all != NULL);
+  PetscCall(IPSRAnyRank(problem->comm, &form->present));
+  if (!form->present) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!all) PetscCall(PetscNew(&all));
+  form->data = all;
+  PetscCall(VecGetSize(x, &N));
+  for (PetscInt k = 0; k < all->n && !fault.message[0]; k++) PetscCall(CheckOne(form, k, N, &fault));
+  PetscCall(IPSRFaultRaise(problem->comm, &fault));
+  PetscCall(IPSRAnyRank(problem->comm, &all->changed));
+  if (all->changed) PetscCall(CreateStorage(form));
+  PetscCall(DeclareProducts(form));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode IPSRDisjunctionsReset(SNES snes)
+PetscErrorCode IPSRDisjunctionsReset(IPSRForm form)
 {
-  SNES_IPSR       *ipsr = (SNES_IPSR *)snes->data;
-  IPSRDisjunctions all  = ipsr->disjunctions;
+  IPSRDisjunctions all = (IPSRDisjunctions)form->data;
 
   PetscFunctionBegin;
   if (!all) PetscFunctionReturn(PETSC_SUCCESS);
@@ -210,6 +215,6 @@ PetscErrorCode IPSRDisjunctionsReset(SNES snes)
   PetscCall(PetscFree(all->list));
   PetscCall(PetscFree(all->rows));
   PetscCall(PetscFree(all->cols));
-  PetscCall(PetscFree(ipsr->disjunctions));
+  PetscCall(PetscFree(form->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

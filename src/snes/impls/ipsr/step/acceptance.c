@@ -27,9 +27,10 @@ static PetscReal Reference(const SNES_IPSR *ipsr)
    the potential allows that, but the iterates would jam at the boundary. */
 static PetscBool Descends(const SNES_IPSR *ipsr, PetscReal length, const IPSRPotential *trial)
 {
-  const PetscReal decrease = ipsr->options.alpha * length * (1 - ipsr->step.sigma) * (ipsr->zeta - ipsr->n2);
+  const PetscReal decrease = ipsr->options.alpha * length * (1 - ipsr->step.sigma) * (ipsr->zeta - ipsr->problem->n2);
 
-  if (length > 0.1 && ipsr->n2 > 0 && trial->infeasibility > PetscMax(ipsr->potential.infeasibility, trial->gap))
+  if (length > 0.1 && ipsr->problem->n2 > 0 &&
+      trial->infeasibility > PetscMax(ipsr->potential.infeasibility, trial->gap))
     return PETSC_FALSE;
   return (PetscBool)(trial->psi <= Reference(ipsr) - decrease);
 }
@@ -41,8 +42,8 @@ static PetscErrorCode LowersResidual(SNESLineSearch ls, PetscReal length, PetscB
   SNES_IPSR *ipsr = (SNES_IPSR *)ls->snes->data;
 
   PetscFunctionBegin;
-  if (!ipsr->options.memory || !ipsr->newton.replaces || length < 0.1) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(IPSRResidualNorms(ls->snes, ls->vec_sol_new, ls->vec_func_new));
+  if (!ipsr->options.memory || !ipsr->problem->replaces || length < 0.1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IPSRMeasure(ls->snes, ls->vec_sol_new, ls->vec_func_new));
   *lowers = (PetscBool)(ipsr->scaled_fnorm <= (1 - length / 2) * ipsr->strategy.record);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -55,12 +56,12 @@ static PetscErrorCode Curvature(SNESLineSearch ls, PetscReal *error)
 
   PetscFunctionBegin;
   PetscCall(VecWAXPY(ipsr->work[0], -1, ls->vec_sol, ls->vec_sol_new));
-  PetscCall(IPSRJacobianTimesWork(ls->snes));
+  PetscCall(IPSRNewtonMultiplyJacobian(ipsr->newton, ipsr->work[0], ipsr->work[1]));
   PetscCall(VecAXPBYPCZ(ipsr->work[1], 1, -1, 1, ls->vec_func, ls->vec_func_new));
-  PetscCall(VecPointwiseDivide(ipsr->work[1], ipsr->work[1], ipsr->scales.rows));
+  PetscCall(VecPointwiseDivide(ipsr->work[1], ipsr->work[1], ipsr->problem->scales.rows));
   PetscCall(VecGetArray(ipsr->work[1], &e));
-  for (PetscInt i = 0; i < ipsr->n; i++)
-    if (ipsr->newton.kind[i] != IPSR_ROW_USER) e[i] = 0;
+  for (PetscInt i = 0; i < ipsr->problem->n; i++)
+    if (ipsr->problem->kind[i] != IPSR_ROW_USER) e[i] = 0;
   PetscCall(VecRestoreArray(ipsr->work[1], &e));
   PetscCall(VecNorm(ipsr->work[1], NORM_2, error));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -89,14 +90,14 @@ PetscErrorCode IPSRJudge(SNESLineSearch ls, PetscReal length, PetscBool lenient,
   SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
 
   PetscFunctionBegin;
-  PetscCall(IPSREvaluate(snes, ls->vec_sol_new, ls->vec_func_new));
+  PetscCall(IPSREvaluate(ipsr->problem, &(IPSRPoint){ls->vec_sol_new, ls->vec_func_new, NULL}));
   if (IPSRIsInterior(ipsr)) {
     PetscCall(IPSRPotentialAt(snes, ls->vec_func_new, ipsr->w_other, potential));
     *accepted = lenient ? IPSRIsFinite(potential->psi) : Descends(ipsr, length, potential);
     if (!*accepted && IPSRIsFinite(potential->psi)) PetscCall(LowersResidual(ls, length, accepted));
     PetscCall(Report(ls, "potential", length, potential->psi, *accepted));
   } else {
-    PetscCall(IPSRResidualNorms(snes, ls->vec_sol_new, ls->vec_func_new));
+    PetscCall(IPSRMeasure(snes, ls->vec_sol_new, ls->vec_func_new));
     *accepted = IPSRIsFinite(ipsr->fnorm);
     if (*accepted && !lenient) PetscCall(JudgeActiveSetStep(ls, length, accepted));
     PetscCall(Report(ls, "residual", length, ipsr->fnorm, *accepted));

@@ -12,13 +12,13 @@ static PetscErrorCode MoveAway(SNES snes, Vec lower_face, Vec upper_face, PetscR
   PetscScalar       *a;
 
   PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(ipsr->scales.unknowns, &scale));
+  PetscCall(VecGetArrayRead(ipsr->problem->scales.unknowns, &scale));
   PetscCall(IPSRGetOptionalArray(lower_face, &lower));
   PetscCall(IPSRGetOptionalArray(upper_face, &upper));
-  PetscCall(IPSRGetOptionalArray(ipsr->lower, &floor));
-  PetscCall(IPSRGetOptionalArray(ipsr->upper, &ceiling));
+  PetscCall(IPSRGetOptionalArray(ipsr->problem->box.lower, &floor));
+  PetscCall(IPSRGetOptionalArray(ipsr->problem->box.upper, &ceiling));
   PetscCall(VecGetArray(x, &a));
-  for (PetscInt i = 0; i < ipsr->n; i++) {
+  for (PetscInt i = 0; i < ipsr->problem->n; i++) {
     const PetscReal distance =
         PetscMin(depth * scale[i], floor && ceiling ? (ceiling[i] - floor[i]) / 2 : PETSC_INFINITY);
 
@@ -26,11 +26,11 @@ static PetscErrorCode MoveAway(SNES snes, Vec lower_face, Vec upper_face, PetscR
     if (upper) a[i] = PetscMin(a[i], upper[i] - distance);
   }
   PetscCall(VecRestoreArray(x, &a));
-  PetscCall(IPSRRestoreOptionalArray(ipsr->lower, &floor));
-  PetscCall(IPSRRestoreOptionalArray(ipsr->upper, &ceiling));
+  PetscCall(IPSRRestoreOptionalArray(ipsr->problem->box.lower, &floor));
+  PetscCall(IPSRRestoreOptionalArray(ipsr->problem->box.upper, &ceiling));
   PetscCall(IPSRRestoreOptionalArray(lower_face, &lower));
   PetscCall(IPSRRestoreOptionalArray(upper_face, &upper));
-  PetscCall(VecRestoreArrayRead(ipsr->scales.unknowns, &scale));
+  PetscCall(VecRestoreArrayRead(ipsr->problem->scales.unknowns, &scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -42,7 +42,7 @@ static PetscErrorCode HasSaturated(SNES snes, Vec from, Vec f, PetscBool *satura
 
   PetscFunctionBegin;
   PetscCall(VecWAXPY(ipsr->work[0], -1, from, snes->vec_sol));
-  PetscCall(IPSRJacobianTimesWork(snes));
+  PetscCall(IPSRNewtonMultiplyJacobian(ipsr->newton, ipsr->work[0], ipsr->work[1]));
   PetscCall(VecWAXPY(ipsr->work[0], -1, f, snes->vec_func));
   PetscCall(VecNorm(ipsr->work[0], NORM_2, &change));
   PetscCall(VecNorm(ipsr->work[1], NORM_2, &predicted));
@@ -64,10 +64,9 @@ static PetscErrorCode MoveInside(SNES snes, PetscReal depth)
     PetscBool saturated = PETSC_FALSE;
 
     PetscCall(VecCopy(from, to));
-    PetscCall(MoveAway(snes, ipsr->lower, ipsr->upper, LIMIT_DEPTH * depth, to));
-    PetscCall(MoveAway(snes, snes->xl, snes->xu, depth, to));
-    PetscCall(MoveAway(snes, ipsr->factor_limits, NULL, depth, to));
-    PetscCall(IPSRProject(snes, to));
+    PetscCall(MoveAway(snes, ipsr->problem->box.lower, ipsr->problem->box.upper, LIMIT_DEPTH * depth, to));
+    PetscCall(MoveAway(snes, ipsr->problem->barrier.lower, ipsr->problem->barrier.upper, depth, to));
+    PetscCall(IPSRBoxProject(&ipsr->problem->box, to));
     PetscCall(IPSRMoveTo(snes, to));
     if (!IPSRIsFinite(ipsr->fnorm)) continue;
     if (wary && trial < 3) PetscCall(HasSaturated(snes, from, f, &saturated));
@@ -78,7 +77,7 @@ static PetscErrorCode MoveInside(SNES snes, PetscReal depth)
 
 static SNESConvergedReason WhyUndefined(const SNES_IPSR *ipsr)
 {
-  return ipsr->domain_error ? SNES_DIVERGED_FUNCTION_DOMAIN : SNES_DIVERGED_FUNCTION_NANORINF;
+  return ipsr->problem->domain_error ? SNES_DIVERGED_FUNCTION_DOMAIN : SNES_DIVERGED_FUNCTION_NANORINF;
 }
 
 /* Moves the user's guess into the box, and off its faces if F is not defined on them. Sets the reason if that fails. */
@@ -87,16 +86,16 @@ PetscErrorCode IPSREnterDomain(SNES snes)
   SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
 
   PetscFunctionBegin;
-  PetscCall(VecSet(ipsr->scales.unknowns, 1));
-  PetscCall(VecSet(ipsr->scales.rows, 1));
-  PetscCall(IPSRProject(snes, snes->vec_sol));
+  PetscCall(VecSet(ipsr->problem->scales.unknowns, 1));
+  PetscCall(VecSet(ipsr->problem->scales.rows, 1));
+  PetscCall(IPSRBoxProject(&ipsr->problem->box, snes->vec_sol));
   PetscCall(IPSRMoveTo(snes, snes->vec_sol));
-  if (!IPSRIsFinite(ipsr->fnorm) && (ipsr->lower || ipsr->upper)) {
+  if (!IPSRIsFinite(ipsr->fnorm) && (ipsr->problem->box.lower || ipsr->problem->box.upper)) {
     PetscCall(MoveInside(snes, 1));
     if (!IPSRIsFinite(ipsr->fnorm)) PetscCall(IPSRMoveTo(snes, ipsr->reserve));
   }
   if (IPSRIsFinite(ipsr->fnorm)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(IPSRAnyRank(snes, &ipsr->domain_error));
+  PetscCall(IPSRAnyRank(ipsr->problem->comm, &ipsr->problem->domain_error));
   snes->reason = WhyUndefined(ipsr);
   snes->norm   = ipsr->fnorm;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -113,19 +112,19 @@ PetscErrorCode IPSRScatter(SNES snes)
 
   PetscFunctionBegin;
   PetscCall(VecCopy(snes->vec_sol, ipsr->work[0]));
-  PetscCall(VecGetArrayRead(ipsr->scales.unknowns, &scale));
+  PetscCall(VecGetArrayRead(ipsr->problem->scales.unknowns, &scale));
   PetscCall(VecGetArray(ipsr->work[0], &x));
-  for (PetscInt i = 0; i < ipsr->n; i++) {
-    const PetscReal turns = 7 * stride * (PetscReal)(ipsr->offset + i + 1);
+  for (PetscInt i = 0; i < ipsr->problem->n; i++) {
+    const PetscReal turns = 7 * stride * (PetscReal)(ipsr->problem->offset + i + 1);
 
     x[i] += scale[i] * (2 * (turns - PetscFloorReal(turns)) - 1);
   }
   PetscCall(VecRestoreArray(ipsr->work[0], &x));
-  PetscCall(VecRestoreArrayRead(ipsr->scales.unknowns, &scale));
+  PetscCall(VecRestoreArrayRead(ipsr->problem->scales.unknowns, &scale));
   PetscCall(VecCopy(ipsr->work[0], snes->vec_sol));
-  PetscCall(IPSRProject(snes, snes->vec_sol));
+  PetscCall(IPSRBoxProject(&ipsr->problem->box, snes->vec_sol));
   PetscCall(VecAXPBY(snes->vec_sol, -1, 2, ipsr->work[0]));
-  PetscCall(IPSRProject(snes, snes->vec_sol));
+  PetscCall(IPSRBoxProject(&ipsr->problem->box, snes->vec_sol));
   PetscCall(IPSRMoveTo(snes, snes->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -137,20 +136,21 @@ PetscErrorCode IPSRStartInterior(SNES snes)
   PetscReal  mu;
 
   PetscFunctionBegin;
-  if (ipsr->lower || ipsr->upper) PetscCall(MoveInside(snes, DEPTH));
+  if (ipsr->problem->box.lower || ipsr->problem->box.upper) PetscCall(MoveInside(snes, DEPTH));
   if (!IPSRIsFinite(ipsr->fnorm)) {
-    PetscCall(IPSRAnyRank(snes, &ipsr->domain_error));
+    PetscCall(IPSRAnyRank(ipsr->problem->comm, &ipsr->problem->domain_error));
     ipsr->step.failure = WhyUndefined(ipsr);
   } else PetscCall(IPSRLinearize(snes));
   if (ipsr->step.failure) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IPSRScaleRows(snes));
-  mu = ipsr->n2 > 0 ? PetscClipInterval(ipsr->scaled_fnorm / PetscSqrtReal(ipsr->n2), 1e-4, 1) : 0;
-  IPSRCallForms(ipsr, start, snes, mu, ipsr->w);
+  mu = ipsr->problem->n2 > 0 ? PetscClipInterval(ipsr->scaled_fnorm / PetscSqrtReal(ipsr->problem->n2), 1e-4, 1) : 0;
+  IPSRCallForms(ipsr->problem, start, mu, IPSRCurrent(snes));
   ipsr->weight = 1;
   PetscCall(IPSRPotentialAt(snes, snes->vec_func, ipsr->w, &ipsr->potential));
-  if (ipsr->options.scaling && ipsr->n2 > 0) { /* F counts for as much as G, or the search would not notice it */
+  if (ipsr->options.scaling &&
+      ipsr->problem->n2 > 0) { /* F counts for as much as G, or the search would not notice it */
     /* Blends of terms bend far from their linear model, and would have good steps refused */
-    const PetscReal share = ipsr->newton.replaces ? 0.1 : 1;
+    const PetscReal share = ipsr->problem->replaces ? 0.1 : 1;
 
     ipsr->weight = PetscClipInterval(share * ipsr->potential.gap / ipsr->potential.infeasibility, 1, 1e6);
     PetscCall(IPSRPotentialAt(snes, snes->vec_func, ipsr->w, &ipsr->potential));

@@ -50,13 +50,14 @@ static PetscInt Least(PetscReal (*measure)(const IPSRDisjunction *, const PetscR
 }
 
 /* The values in the units asked for: the user's, the solver's, or those that the sizes of the columns imply */
-static const PetscReal *ValuesIn(SNES_IPSR *ipsr, const IPSRDisjunction *d, const IPSRScales *scales,
+static const PetscReal *ValuesIn(IPSRForm form, const IPSRDisjunction *d, const IPSRScales *scales,
                                  const PetscReal columns[])
 {
-  IPSRDisjunctions all = ipsr->disjunctions;
+  IPSRProblem      problem = form->problem;
+  IPSRDisjunctions all     = (IPSRDisjunctions)form->data;
 
   if (!scales) return all->values + d->value;
-  if (scales == &ipsr->scales) return IPSRScaledValues(all, d, all->values);
+  if (scales == &problem->scales) return IPSRScaledValues(all, d, all->values);
   for (PetscInt k = 0; k < IPSRCountValues(d); k++) {
     const PetscReal size = IPSRValueSize(all, d, k, columns);
 
@@ -66,24 +67,24 @@ static const PetscReal *ValuesIn(SNES_IPSR *ipsr, const IPSRDisjunction *d, cons
 }
 
 /* The residuals of the term nearest to holding, each no smaller than the violation of its region */
-PetscErrorCode IPSRDisjunctionsResidual(SNES snes, Vec x, const IPSRScales *scales, PetscReal residual[])
+PetscErrorCode IPSRDisjunctionsResidual(IPSRForm form, Vec x, const IPSRScales *scales, PetscReal residual[])
 {
-  SNES_IPSR         *ipsr = (SNES_IPSR *)snes->data;
-  IPSRDisjunctions   all  = ipsr->disjunctions;
+  IPSRProblem        problem = form->problem;
+  IPSRDisjunctions   all     = (IPSRDisjunctions)form->data;
   const PetscScalar *columns;
 
   PetscFunctionBegin;
-  if (scales && scales != &ipsr->scales) PetscCall(IPSRGather(all->gather, scales->unknowns, all->gathered));
+  if (scales && scales != &problem->scales) PetscCall(IPSRGather(all->gather, scales->unknowns, all->gathered));
   PetscCall(VecGetArrayRead(all->gathered, &columns));
   for (const IPSRDisjunction *d = all->list; d != all->list + all->n; d++) {
-    const PetscReal *v         = ValuesIn(ipsr, d, scales, columns);
+    const PetscReal *v         = ValuesIn(form, d, scales, columns);
     const PetscInt   term      = Least(Error, d, v, 0);
     const PetscReal  violation = Violation(d, v, term);
 
     for (PetscInt j = 0; j < d->nrows; j++) {
       const PetscReal r = v[term * d->nrows + j];
 
-      residual[all->rows[d->row + j] - ipsr->offset] = PetscAbsReal(r) < violation ? violation : r;
+      residual[all->rows[d->row + j] - problem->offset] = PetscAbsReal(r) < violation ? violation : r;
     }
   }
   PetscCall(VecRestoreArrayRead(all->gathered, &columns));
@@ -109,18 +110,19 @@ static PetscInt GuessFromStep(IPSRDisjunctions all, const IPSRDisjunction *d, Pe
   return Violation(d, v, term) > SLIGHT ? Least(Error, d, v, term) : term;
 }
 
-PetscErrorCode IPSRDisjunctionsGuess(SNES snes, IPSRGuessSource source, PetscInt *changes)
+PetscErrorCode IPSRDisjunctionsGuess(IPSRForm form, const IPSREvidence *evidence, PetscInt *changes)
 {
-  SNES_IPSR       *ipsr = (SNES_IPSR *)snes->data;
-  IPSRDisjunctions all  = ipsr->disjunctions;
+  IPSRProblem      problem = form->problem;
+  IPSRDisjunctions all     = (IPSRDisjunctions)form->data;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < all->n; k++) {
     const IPSRDisjunction *d = &all->list[k];
     PetscInt               term;
 
-    if (source == IPSR_GUESS_FROM_SLACKS) term = IPSRFormulationOf(ipsr, d)->guess(d, ipsr->w, ipsr->w_other);
-    else if (source == IPSR_GUESS_FROM_STEP) term = GuessFromStep(all, d, all->terms[k]);
+    if (evidence->source == IPSR_GUESS_FROM_SLACKS)
+      term = IPSRFormulationOf(problem->options, d)->guess(d, evidence->point->w, evidence->previous);
+    else if (evidence->source == IPSR_GUESS_FROM_STEP) term = GuessFromStep(all, d, all->terms[k]);
     else term = GuessFromPoint(d, IPSRScaledValues(all, d, all->values));
     if (term != all->terms[k]) ++*changes;
     all->terms[k] = term;
@@ -129,23 +131,22 @@ PetscErrorCode IPSRDisjunctionsGuess(SNES snes, IPSRGuessSource source, PetscInt
 }
 
 /* The interior steps have converged and the problem is not solved: some blend of terms holds where no term does */
-PetscErrorCode IPSRDisjunctionsNoteDeadEnd(SNES snes)
+PetscErrorCode IPSRDisjunctionsNoteDeadEnd(IPSRForm form, PetscReal residual)
 {
-  IPSRDisjunctions all = ((SNES_IPSR *)snes->data)->disjunctions;
+  IPSRDisjunctions all = (IPSRDisjunctions)form->data;
 
   PetscFunctionBegin;
   for (IPSRDisjunction *d = all->list; d != all->list + all->n; d++) {
     const PetscReal *v = IPSRScaledValues(all, d, all->values);
 
-    d->jumped = (PetscBool)(d->nboundaries &&
-                            Error(d, v, Least(Error, d, v, 0)) > 0.01 * ((SNES_IPSR *)snes->data)->scaled_fnorm);
+    d->jumped = (PetscBool)(d->nboundaries && Error(d, v, Least(Error, d, v, 0)) > 0.01 * residual);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode IPSRDisjunctionsConclude(SNES snes)
+PetscErrorCode IPSRDisjunctionsConclude(IPSRForm form, const IPSRPoint *point, PetscBool converged)
 {
-  IPSRDisjunctions all = ((SNES_IPSR *)snes->data)->disjunctions;
+  IPSRDisjunctions all = (IPSRDisjunctions)form->data;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < all->n; k++) {
@@ -153,7 +154,7 @@ PetscErrorCode IPSRDisjunctionsConclude(SNES snes)
     const PetscReal *v = IPSRScaledValues(all, d, all->values);
 
     all->terms[k] = Least(Error, d, v, 0);
-    if (snes->reason > 0) d->jumped = PETSC_FALSE;
+    if (converged) d->jumped = PETSC_FALSE;
     else if (Error(d, v, all->terms[k]) > HOLDS) all->terms[k] = -1;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -183,20 +184,23 @@ PetscErrorCode IPSRDisjunctionsConclude(SNES snes)
 @*/
 PetscErrorCode SNESIPSRGetTerms(SNES snes, PetscInt *n, const PetscInt *terms[])
 {
-  SNES_IPSR *ipsr;
+  IPSRProblem      problem;
+  IPSRDisjunctions all;
 
   PetscFunctionBegin;
-  PetscCall(IPSRUseSolvedContext(snes, &ipsr));
-  if (n) *n = ipsr->disjunctions ? ipsr->disjunctions->n : 0;
-  if (terms) *terms = ipsr->disjunctions ? ipsr->disjunctions->terms : NULL;
+  PetscCall(IPSRUseSolvedProblem(snes, &problem));
+  all = (IPSRDisjunctions)problem->forms[IPSR_FORM_DISJUNCTIONS].data;
+  if (n) *n = all ? all->n : 0;
+  if (terms) *terms = all ? all->terms : NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Prints the disjunctions that are on a jump, a few for each rank, or else all with their terms */
-static PetscErrorCode ViewDisjunctions(SNES snes, PetscBool jumps, PetscViewer viewer)
+static PetscErrorCode ViewDisjunctions(IPSRForm form, PetscBool jumps, PetscViewer viewer)
 {
-  IPSRDisjunctions all   = ((SNES_IPSR *)snes->data)->disjunctions;
-  PetscInt         shown = 0;
+  IPSRProblem      problem = form->problem;
+  IPSRDisjunctions all     = (IPSRDisjunctions)form->data;
+  PetscInt         shown   = 0;
   PetscBool        ascii;
   char             name[IPSR_NAME_SIZE];
 
@@ -206,7 +210,7 @@ static PetscErrorCode ViewDisjunctions(SNES snes, PetscBool jumps, PetscViewer v
   PetscCall(PetscViewerASCIIPushSynchronized(viewer));
   for (PetscInt k = 0; k < all->n; k++) {
     if (jumps && (!all->list[k].jumped || shown++ >= 10)) continue;
-    PetscCall(IPSRDescribe(snes, SNES_IPSR_ITEM_DISJUNCTION, k, name));
+    PetscCall(IPSRDescribe(problem, SNES_IPSR_ITEM_DISJUNCTION, k, name));
     if (jumps) PetscCall(PetscViewerASCIISynchronizedPrintf(viewer, IPSR_JUMP_MESSAGE "\n", name));
     else if (all->terms[k] < 0) PetscCall(PetscViewerASCIISynchronizedPrintf(viewer, "%s: no term holds\n", name));
     else PetscCall(PetscViewerASCIISynchronizedPrintf(viewer, "%s: term %" PetscInt_FMT "\n", name, all->terms[k]));
@@ -216,34 +220,36 @@ static PetscErrorCode ViewDisjunctions(SNES snes, PetscBool jumps, PetscViewer v
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode IPSRViewTerms(SNES snes, PetscViewer viewer)
+PetscErrorCode IPSRDisjunctionsView(IPSRForm form, PetscViewer viewer)
 {
   PetscFunctionBegin;
-  PetscCall(ViewDisjunctions(snes, PETSC_FALSE, viewer));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode IPSRViewUnsettled(SNES snes, PetscViewer viewer)
-{
-  PetscFunctionBegin;
-  PetscCall(ViewDisjunctions(snes, PETSC_TRUE, viewer));
+  PetscCall(ViewDisjunctions(form, PETSC_FALSE, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* For -snes_error_if_not_converged, whose own message would name nothing */
-PetscErrorCode IPSRRaiseUnsettled(SNES snes)
+static PetscErrorCode RaiseUnsettled(IPSRForm form)
 {
-  IPSRDisjunctions all   = ((SNES_IPSR *)snes->data)->disjunctions;
-  IPSRFault        fault = {""};
+  IPSRProblem      problem = form->problem;
+  IPSRDisjunctions all     = (IPSRDisjunctions)form->data;
+  IPSRFault        fault   = {""};
   char             name[IPSR_NAME_SIZE];
 
   PetscFunctionBegin;
   if (!all) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt k = 0; k < all->n && !fault.message[0]; k++) {
     if (!all->list[k].jumped) continue;
-    PetscCall(IPSRDescribe(snes, SNES_IPSR_ITEM_DISJUNCTION, k, name));
+    PetscCall(IPSRDescribe(problem, SNES_IPSR_ITEM_DISJUNCTION, k, name));
     PetscCall(IPSRFaultSet(&fault, "SNESSolve has not converged. " IPSR_JUMP_MESSAGE, name));
   }
-  PetscCall(IPSRFaultRaiseAs(snes, PETSC_ERR_NOT_CONVERGED, &fault));
+  PetscCall(IPSRFaultRaiseAs(problem->comm, PETSC_ERR_NOT_CONVERGED, &fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode IPSRDisjunctionsExplain(IPSRForm form, PetscViewer viewer)
+{
+  PetscFunctionBegin;
+  if (viewer) PetscCall(ViewDisjunctions(form, PETSC_TRUE, viewer));
+  else PetscCall(RaiseUnsettled(form));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

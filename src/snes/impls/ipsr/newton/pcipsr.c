@@ -1,6 +1,6 @@
 /* The linear solver for programs that choose none. Conditional models and optimality conditions have zeros on the
    diagonal, which defeat PETSc's default of ILU, and its own sparse LU does not pivot. */
-#include "ipsrimpl.h"
+#include "newtonimpl.h"
 #include <petsc/private/pcimpl.h>
 #include <petscblaslapack.h>
 

@@ -21,18 +21,18 @@ static PetscErrorCode StopShortOfLimits(SNES snes, Vec trial)
 
   PetscFunctionBegin;
   PetscCall(VecGetArrayRead(snes->vec_sol, &x));
-  PetscCall(IPSRGetOptionalArray(ipsr->domain_lower, &lower));
-  PetscCall(IPSRGetOptionalArray(ipsr->domain_upper, &upper));
+  PetscCall(IPSRGetOptionalArray(ipsr->problem->domain.lower, &lower));
+  PetscCall(IPSRGetOptionalArray(ipsr->problem->domain.upper, &upper));
   PetscCall(VecGetArray(trial, &t));
-  for (PetscInt i = 0; i < ipsr->n; i++) {
+  for (PetscInt i = 0; i < ipsr->problem->n; i++) {
     if (lower && t[i] <= lower[i]) t[i] = lower[i] + KeptDistance(ipsr, x[i] - lower[i], lower[i] - t[i]);
     else if (upper && t[i] >= upper[i]) t[i] = upper[i] - KeptDistance(ipsr, upper[i] - x[i], t[i] - upper[i]);
     else continue;
     ipsr->step.limited = PETSC_TRUE;
   }
   PetscCall(VecRestoreArray(trial, &t));
-  PetscCall(IPSRRestoreOptionalArray(ipsr->domain_lower, &lower));
-  PetscCall(IPSRRestoreOptionalArray(ipsr->domain_upper, &upper));
+  PetscCall(IPSRRestoreOptionalArray(ipsr->problem->domain.lower, &lower));
+  PetscCall(IPSRRestoreOptionalArray(ipsr->problem->domain.upper, &upper));
   PetscCall(VecRestoreArrayRead(snes->vec_sol, &x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -49,9 +49,9 @@ static PetscErrorCode SnapToFace(SNES snes, Vec face, Vec trial)
   if (!face) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetArrayRead(snes->vec_sol, &x));
   PetscCall(VecGetArrayRead(face, &limit));
-  PetscCall(VecGetArrayRead(ipsr->scales.unknowns, &scale));
+  PetscCall(VecGetArrayRead(ipsr->problem->scales.unknowns, &scale));
   PetscCall(VecGetArray(trial, &t));
-  for (PetscInt i = 0; i < ipsr->n; i++) {
+  for (PetscInt i = 0; i < ipsr->problem->n; i++) {
     const PetscReal size = PetscAbsReal(limit[i]), miss = PetscAbsReal(t[i] - limit[i]);
 
     if (size >= IPSR_NO_BOUND) continue;
@@ -59,7 +59,7 @@ static PetscErrorCode SnapToFace(SNES snes, Vec face, Vec trial)
       t[i] = limit[i];
   }
   PetscCall(VecRestoreArray(trial, &t));
-  PetscCall(VecRestoreArrayRead(ipsr->scales.unknowns, &scale));
+  PetscCall(VecRestoreArrayRead(ipsr->problem->scales.unknowns, &scale));
   PetscCall(VecRestoreArrayRead(face, &limit));
   PetscCall(VecRestoreArrayRead(snes->vec_sol, &x));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -76,16 +76,17 @@ PetscErrorCode IPSRTrialPoint(SNES snes, PetscReal length, Vec trial)
   PetscCall(VecWAXPY(trial, along, ipsr->direction.dx, snes->vec_sol));
   if (ipsr->on_curve) PetscCall(VecAXPY(trial, length - along, ipsr->predictor.dx));
   if (IPSRIsInterior(ipsr)) {
-    for (PetscInt k = 0; k < ipsr->G.nslacks; k++) ipsr->w_other[k] = ipsr->w[k] + along * ipsr->direction.dw[k];
-    for (PetscInt k = 0; k < ipsr->G.nslacks && ipsr->on_curve; k++)
+    for (PetscInt k = 0; k < ipsr->problem->G.nslacks; k++)
+      ipsr->w_other[k] = ipsr->w[k] + along * ipsr->direction.dw[k];
+    for (PetscInt k = 0; k < ipsr->problem->G.nslacks && ipsr->on_curve; k++)
       ipsr->w_other[k] += (length - along) * ipsr->predictor.dw[k];
     if (length >= ipsr->direction.longest && !ipsr->on_curve)
-      IPSRCallForms(ipsr, hold_back, snes, SLACK_KEPT, trial, ipsr->w_other);
-    if (ipsr->domain_lower || ipsr->domain_upper) PetscCall(StopShortOfLimits(snes, trial));
+      IPSRCallForms(ipsr->problem, hold_back, ipsr->w, SLACK_KEPT, &(IPSRPoint){trial, NULL, ipsr->w_other});
+    if (ipsr->problem->domain.lower || ipsr->problem->domain.upper) PetscCall(StopShortOfLimits(snes, trial));
   } else if (length == 1) {
-    PetscCall(SnapToFace(snes, ipsr->lower, trial));
-    PetscCall(SnapToFace(snes, ipsr->upper, trial));
+    PetscCall(SnapToFace(snes, ipsr->problem->box.lower, trial));
+    PetscCall(SnapToFace(snes, ipsr->problem->box.upper, trial));
   }
-  PetscCall(IPSRProject(snes, trial));
+  PetscCall(IPSRBoxProject(&ipsr->problem->box, trial));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,56 +1,57 @@
 /* The disjunction form: hands each disjunction to its formulation, and puts the result in the Newton system */
 #include "disjunction.h"
 
-static IPSRLocal Localize(const SNES_IPSR *ipsr, const IPSRDisjunction *d, const PetscReal values[])
+static IPSRLocal Localize(IPSRForm form, const IPSRDisjunction *d, const PetscReal values[])
 {
-  IPSRDisjunctions all = ipsr->disjunctions;
+  IPSRProblem      problem = form->problem;
+  IPSRDisjunctions all     = (IPSRDisjunctions)form->data;
 
-  return (IPSRLocal){d, &ipsr->G, IPSRScaledValues(all, d, values), all->sides + d->value, all->work};
+  return (IPSRLocal){d, &problem->G, IPSRScaledValues(all, d, values), all->sides + d->value, all->work};
 }
 
-static PetscErrorCode Start_Disjunctions(SNES snes, PetscReal mu, PetscReal w[])
+static PetscErrorCode Start_Disjunctions(IPSRForm form, PetscReal mu, IPSRPoint *point)
 {
-  SNES_IPSR       *ipsr = (SNES_IPSR *)snes->data;
-  IPSRDisjunctions all  = ipsr->disjunctions;
+  IPSRProblem      problem = form->problem;
+  IPSRDisjunctions all     = (IPSRDisjunctions)form->data;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < all->n; k++) {
-    const IPSRLocal local = Localize(ipsr, &all->list[k], all->values);
+    const IPSRLocal local = Localize(form, &all->list[k], all->values);
 
-    IPSRFormulationOf(ipsr, local.d)->start(&local, mu, w);
+    IPSRFormulationOf(problem->options, local.d)->start(&local, mu, point->w);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Infeasibility_Disjunctions(SNES snes, const PetscReal w[], PetscReal rows[], PetscReal *rest)
+static PetscErrorCode Infeasibility_Disjunctions(IPSRForm form, const PetscReal w[], PetscReal rows[], PetscReal *rest)
 {
-  SNES_IPSR       *ipsr = (SNES_IPSR *)snes->data;
-  IPSRDisjunctions all  = ipsr->disjunctions;
+  IPSRProblem      problem = form->problem;
+  IPSRDisjunctions all     = (IPSRDisjunctions)form->data;
 
   PetscFunctionBegin;
-  for (PetscInt j = 0; j < all->nrows; j++) rows[all->rows[j] - ipsr->offset] = 0;
+  for (PetscInt j = 0; j < all->nrows; j++) rows[all->rows[j] - problem->offset] = 0;
   for (PetscInt k = 0; k < all->n; k++) {
-    const IPSRLocal local = Localize(ipsr, &all->list[k], all->values);
+    const IPSRLocal local = Localize(form, &all->list[k], all->values);
 
-    *rest += IPSRFormulationOf(ipsr, local.d)->infeasibility(&local, w);
+    *rest += IPSRFormulationOf(problem->options, local.d)->infeasibility(&local, w);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Fills all->weights and all->rhs for one disjunction. An active-set step has the equations of the guessed term. */
-static PetscErrorCode Eliminate(SNES_IPSR *ipsr, PetscInt number, const PetscReal target[])
+static PetscErrorCode Eliminate(IPSRForm form, const PetscReal w[], PetscInt number, const PetscReal target[])
 {
-  IPSRDisjunctions       all     = ipsr->disjunctions;
+  IPSRProblem            problem = form->problem;
+  IPSRDisjunctions       all     = (IPSRDisjunctions)form->data;
   const IPSRDisjunction *d       = &all->list[number];
-  const IPSRLocal        local   = Localize(ipsr, d, all->base);
+  const IPSRLocal        local   = Localize(form, d, all->base);
   const PetscInt         nvalues = IPSRCountValues(d), first = all->terms[number] * d->nrows;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < d->nrows * nvalues; k++) all->weights[k] = 0;
   for (PetscInt j = 0; j < d->nrows; j++) all->rhs[j] = 0;
-  if (IPSRIsInterior(ipsr))
-    PetscCall(IPSRFormulationOf(ipsr, d)->eliminate(&local, ipsr->w, target, all->weights, all->rhs));
-  for (PetscInt j = 0; j < d->nrows && !IPSRIsInterior(ipsr); j++) {
+  if (w) PetscCall(IPSRFormulationOf(problem->options, d)->eliminate(&local, w, target, all->weights, all->rhs));
+  for (PetscInt j = 0; j < d->nrows && !w; j++) {
     all->weights[j * nvalues + first + j] = 1;
     all->rhs[j]                           = -local.v[first + j];
   }
@@ -72,10 +73,9 @@ static void CombineGradients(IPSRDisjunctions all, const IPSRDisjunction *d)
   }
 }
 
-static PetscErrorCode Rows_Disjunctions(SNES snes, PetscBool pattern_only, Mat matrix)
+static PetscErrorCode Rows_Disjunctions(IPSRForm form, const PetscReal w[], PetscBool pattern_only, Mat matrix)
 {
-  SNES_IPSR       *ipsr = (SNES_IPSR *)snes->data;
-  IPSRDisjunctions all  = ipsr->disjunctions;
+  IPSRDisjunctions all = (IPSRDisjunctions)form->data;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < all->n; k++) {
@@ -83,7 +83,7 @@ static PetscErrorCode Rows_Disjunctions(SNES snes, PetscBool pattern_only, Mat m
 
     for (PetscInt e = 0; e < d->nrows * d->ncols; e++) all->block[e] = 0;
     if (!pattern_only) {
-      PetscCall(Eliminate(ipsr, k, NULL));
+      PetscCall(Eliminate(form, w, k, NULL));
       CombineGradients(all, d);
     }
     PetscCall(MatSetValues(matrix, d->nrows, all->rows + d->row, d->ncols, all->cols + d->col, all->block, ADD_VALUES));
@@ -91,17 +91,17 @@ static PetscErrorCode Rows_Disjunctions(SNES snes, PetscBool pattern_only, Mat m
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Reduce_Disjunctions(SNES snes, const PetscReal target[], PetscReal rhs[])
+static PetscErrorCode Reduce_Disjunctions(IPSRForm form, const PetscReal w[], const PetscReal target[], PetscReal rhs[])
 {
-  SNES_IPSR       *ipsr = (SNES_IPSR *)snes->data;
-  IPSRDisjunctions all  = ipsr->disjunctions;
+  IPSRProblem      problem = form->problem;
+  IPSRDisjunctions all     = (IPSRDisjunctions)form->data;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < all->n; k++) {
     const IPSRDisjunction *d = &all->list[k];
 
-    PetscCall(Eliminate(ipsr, k, target));
-    for (PetscInt j = 0; j < d->nrows; j++) rhs[all->rows[d->row + j] - ipsr->offset] = all->rhs[j];
+    PetscCall(Eliminate(form, w, k, target));
+    for (PetscInt j = 0; j < d->nrows; j++) rhs[all->rows[d->row + j] - problem->offset] = all->rhs[j];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -118,10 +118,11 @@ static void Differentiate(IPSRDisjunctions all, const IPSRDisjunction *d, const 
   }
 }
 
-static PetscErrorCode Recover_Disjunctions(SNES snes, const PetscReal target[], Vec dx, PetscReal dw[])
+static PetscErrorCode Recover_Disjunctions(IPSRForm form, const PetscReal w[], const PetscReal target[], Vec dx,
+                                           PetscReal dw[])
 {
-  SNES_IPSR         *ipsr = (SNES_IPSR *)snes->data;
-  IPSRDisjunctions   all  = ipsr->disjunctions;
+  IPSRProblem        problem = form->problem;
+  IPSRDisjunctions   all     = (IPSRDisjunctions)form->data;
   const PetscScalar *columns;
 
   PetscFunctionBegin;
@@ -129,29 +130,30 @@ static PetscErrorCode Recover_Disjunctions(SNES snes, const PetscReal target[], 
   PetscCall(VecGetArrayRead(all->gathered, &columns));
   for (PetscInt number = 0; number < all->n; number++) {
     const IPSRDisjunction *d     = &all->list[number];
-    const IPSRLocal        local = Localize(ipsr, d, all->base);
+    const IPSRLocal        local = Localize(form, d, all->base);
 
     Differentiate(all, d, columns);
-    if (IPSRIsInterior(ipsr)) PetscCall(IPSRFormulationOf(ipsr, d)->recover(&local, ipsr->w, target, all->dv, dw));
-    for (PetscInt k = d->value; k < d->value + IPSRCountValues(d) && !IPSRIsInterior(ipsr); k++)
+    if (w) PetscCall(IPSRFormulationOf(problem->options, d)->recover(&local, w, target, all->dv, dw));
+    for (PetscInt k = d->value; k < d->value + IPSRCountValues(d) && !w; k++)
       all->base[k] = all->values[k] + all->dv[k - d->value] * all->sizes[k];
   }
   PetscCall(VecRestoreArrayRead(all->gathered, &columns));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Describe_Disjunctions(SNES snes, PetscInt slack, char text[])
+static PetscErrorCode Describe_Disjunctions(IPSRForm form, PetscInt slack, char text[])
 {
-  IPSRDisjunctions all    = ((SNES_IPSR *)snes->data)->disjunctions;
-  PetscInt         number = 0;
+  IPSRProblem      problem = form->problem;
+  IPSRDisjunctions all     = (IPSRDisjunctions)form->data;
+  PetscInt         number  = 0;
 
   PetscFunctionBegin;
   while (number < all->n && all->list[number].slack <= slack) number++;
-  if (number) PetscCall(IPSRDescribe(snes, SNES_IPSR_ITEM_DISJUNCTION, number - 1, text));
+  if (number) PetscCall(IPSRDescribe(problem, SNES_IPSR_ITEM_DISJUNCTION, number - 1, text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const IPSRForm IPSRFormDisjunctions = {
+const IPSRFormOps IPSRDisjunctionsOps = {
     .setup         = IPSRDisjunctionsSetUp,
     .reset         = IPSRDisjunctionsReset,
     .evaluate      = IPSRDisjunctionsEvaluate,
@@ -166,5 +168,7 @@ const IPSRForm IPSRFormDisjunctions = {
     .recover       = Recover_Disjunctions,
     .dead_end      = IPSRDisjunctionsNoteDeadEnd,
     .conclude      = IPSRDisjunctionsConclude,
+    .explain       = IPSRDisjunctionsExplain,
+    .view          = IPSRDisjunctionsView,
     .describe      = Describe_Disjunctions,
 };

@@ -1,10 +1,12 @@
 /* The values of the disjunctions: the user's callbacks, their derivatives, and their scales */
 #include "disjunction.h"
 
-static PetscErrorCode Call(SNES snes, SNESIPSRTermsFn *callback, PetscInt number, const PetscReal x[], PetscInt stride,
-                           PetscReal out[])
+static PetscErrorCode Call(IPSRForm form, SNESIPSRTermsFn *callback, PetscInt number, const PetscReal x[],
+                           PetscInt stride, PetscReal out[])
 {
-  const IPSRDisjunction *d = &((SNES_IPSR *)snes->data)->disjunctions->list[number];
+  SNES                   snes = form->problem->snes;
+  IPSRDisjunctions       all  = (IPSRDisjunctions)form->data;
+  const IPSRDisjunction *d    = &all->list[number];
 
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(out, (size_t)IPSRCountValues(d) * stride));
@@ -12,9 +14,9 @@ static PetscErrorCode Call(SNES snes, SNESIPSRTermsFn *callback, PetscInt number
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode IPSRDisjunctionsEvaluate(SNES snes, Vec x)
+PetscErrorCode IPSRDisjunctionsEvaluate(IPSRForm form, Vec x)
 {
-  IPSRDisjunctions   all = ((SNES_IPSR *)snes->data)->disjunctions;
+  IPSRDisjunctions   all = (IPSRDisjunctions)form->data;
   const PetscScalar *columns;
 
   PetscFunctionBegin;
@@ -23,41 +25,42 @@ PetscErrorCode IPSRDisjunctionsEvaluate(SNES snes, Vec x)
   for (PetscInt k = 0; k < all->n; k++) {
     const IPSRDisjunction *d = &all->list[k];
 
-    PetscCall(Call(snes, d->function, k, columns + d->col, 1, all->values + d->value));
+    PetscCall(Call(form, d->function, k, columns + d->col, 1, all->values + d->value));
   }
   PetscCall(VecRestoreArrayRead(all->x, &columns));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Leaves in all->gathered where each unknown goes for a finite difference, which is never outside the box */
-static PetscErrorCode ChoosePerturbations(SNES snes)
+static PetscErrorCode ChoosePerturbations(IPSRForm form, Vec point)
 {
-  SNES_IPSR         *ipsr = (SNES_IPSR *)snes->data;
+  IPSRProblem        problem = form->problem;
+  IPSRDisjunctions   all     = (IPSRDisjunctions)form->data;
   const PetscScalar *x, *scale, *upper;
   PetscScalar       *moved;
 
   PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(snes->vec_sol, &x));
-  PetscCall(VecGetArrayRead(ipsr->scales.unknowns, &scale));
-  PetscCall(IPSRGetOptionalArray(ipsr->upper, &upper));
-  PetscCall(VecGetArrayWrite(ipsr->work[0], &moved));
-  for (PetscInt i = 0; i < ipsr->n; i++) {
+  PetscCall(VecGetArrayRead(point, &x));
+  PetscCall(VecGetArrayRead(problem->scales.unknowns, &scale));
+  PetscCall(IPSRGetOptionalArray(problem->box.upper, &upper));
+  PetscCall(VecGetArrayWrite(problem->work, &moved));
+  for (PetscInt i = 0; i < problem->n; i++) {
     const PetscReal step = PETSC_SQRT_MACHINE_EPSILON * PetscMax(PetscAbsReal(x[i]), 0.1 * scale[i]);
 
     moved[i] = upper && x[i] + step > upper[i] ? x[i] - step : x[i] + step;
   }
-  PetscCall(VecRestoreArrayWrite(ipsr->work[0], &moved));
-  PetscCall(IPSRRestoreOptionalArray(ipsr->upper, &upper));
-  PetscCall(VecRestoreArrayRead(ipsr->scales.unknowns, &scale));
-  PetscCall(VecRestoreArrayRead(snes->vec_sol, &x));
-  PetscCall(IPSRProject(snes, ipsr->work[0]));
-  PetscCall(IPSRGather(ipsr->disjunctions->gather, ipsr->work[0], ipsr->disjunctions->gathered));
+  PetscCall(VecRestoreArrayWrite(problem->work, &moved));
+  PetscCall(IPSRRestoreOptionalArray(problem->box.upper, &upper));
+  PetscCall(VecRestoreArrayRead(problem->scales.unknowns, &scale));
+  PetscCall(VecRestoreArrayRead(point, &x));
+  PetscCall(IPSRBoxProject(&problem->box, problem->work));
+  PetscCall(IPSRGather(all->gather, problem->work, all->gathered));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Difference(SNES snes, PetscInt number, PetscReal x[], const PetscReal moved[])
+static PetscErrorCode Difference(IPSRForm form, PetscInt number, PetscReal x[], const PetscReal moved[])
 {
-  IPSRDisjunctions       all = ((SNES_IPSR *)snes->data)->disjunctions;
+  IPSRDisjunctions       all = (IPSRDisjunctions)form->data;
   const IPSRDisjunction *d   = &all->list[number];
 
   PetscFunctionBegin;
@@ -65,7 +68,7 @@ static PetscErrorCode Difference(SNES snes, PetscInt number, PetscReal x[], cons
     const PetscReal kept = x[c], step = moved[c] - kept;
 
     x[c] = moved[c];
-    PetscCall(Call(snes, d->function, number, x, 1, all->v));
+    PetscCall(Call(form, d->function, number, x, 1, all->v));
     x[c] = kept;
     for (PetscInt k = 0; k < IPSRCountValues(d); k++)
       all->gradients[d->gradient + (size_t)k * d->ncols + c] =
@@ -74,22 +77,22 @@ static PetscErrorCode Difference(SNES snes, PetscInt number, PetscReal x[], cons
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode IPSRDisjunctionsLinearize(SNES snes)
+PetscErrorCode IPSRDisjunctionsLinearize(IPSRForm form, const IPSRPoint *point)
 {
-  IPSRDisjunctions   all = ((SNES_IPSR *)snes->data)->disjunctions;
+  IPSRDisjunctions   all = (IPSRDisjunctions)form->data;
   const PetscScalar *moved;
   PetscScalar       *x;
 
   PetscFunctionBegin;
-  if (all->differences) PetscCall(ChoosePerturbations(snes));
+  if (all->differences) PetscCall(ChoosePerturbations(form, point->x));
   PetscCall(VecGetArray(all->x, &x));
   PetscCall(VecGetArrayRead(all->gathered, &moved));
   for (PetscInt k = 0; k < all->n; k++) {
     const IPSRDisjunction *d = &all->list[k];
 
     PetscCall(PetscArraycpy(all->base + d->value, all->values + d->value, IPSRCountValues(d)));
-    if (d->jacobian) PetscCall(Call(snes, d->jacobian, k, x + d->col, d->ncols, all->gradients + d->gradient));
-    else PetscCall(Difference(snes, k, x + d->col, moved + d->col));
+    if (d->jacobian) PetscCall(Call(form, d->jacobian, k, x + d->col, d->ncols, all->gradients + d->gradient));
+    else PetscCall(Difference(form, k, x + d->col, moved + d->col));
   }
   PetscCall(VecRestoreArrayRead(all->gathered, &moved));
   PetscCall(VecRestoreArray(all->x, &x));
@@ -162,21 +165,21 @@ static void ShareSizes(const IPSRDisjunction *d, PetscReal sizes[])
   for (PetscInt k = d->nrows; k < d->nterms * d->nrows; k++) sizes[k] = sizes[k % d->nrows];
 }
 
-PetscErrorCode IPSRDisjunctionsRescale(SNES snes)
+PetscErrorCode IPSRDisjunctionsRescale(IPSRForm form)
 {
-  SNES_IPSR         *ipsr   = (SNES_IPSR *)snes->data;
-  IPSRDisjunctions   all    = ipsr->disjunctions;
-  const PetscBool    cyclic = (PetscBool)(ipsr->options.formulation == SNES_IPSR_FORMULATION_CYCLIC);
+  IPSRProblem        problem = form->problem;
+  IPSRDisjunctions   all     = (IPSRDisjunctions)form->data;
+  const PetscBool    cyclic  = (PetscBool)(problem->options->formulation == SNES_IPSR_FORMULATION_CYCLIC);
   const PetscScalar *columns;
 
   PetscFunctionBegin;
-  PetscCall(IPSRGather(all->gather, ipsr->scales.unknowns, all->gathered));
+  PetscCall(IPSRGather(all->gather, problem->scales.unknowns, all->gathered));
   PetscCall(VecGetArrayRead(all->gathered, &columns));
   for (const IPSRDisjunction *d = all->list; d != all->list + all->n; d++) {
     for (PetscInt k = 0; k < IPSRCountValues(d); k++) {
       const PetscReal size = PetscMax(IPSRValueSize(all, d, k, columns), PetscAbsReal(all->base[d->value + k]));
 
-      all->sizes[d->value + k] = ipsr->options.scaling && size > 0 && IPSRIsFinite(size) ? size : 1;
+      all->sizes[d->value + k] = problem->options->scaling && size > 0 && IPSRIsFinite(size) ? size : 1;
     }
     if (!d->nboundaries || (cyclic && d->nterms == 2)) continue; /* the user's signs carry meaning */
     if (cyclic) ShareSizes(d, all->sizes + d->value);

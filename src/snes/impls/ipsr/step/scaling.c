@@ -2,78 +2,6 @@
    centre, the potential and the guess of the active set all do. The user's matrix is never scaled. */
 #include "ipsrimpl.h"
 
-/* With no entries to look at, one product with signs that alternate gives a size common to all rows */
-static PetscErrorCode ProbeRowSizes(SNES snes)
-{
-  SNES_IPSR   *ipsr = (SNES_IPSR *)snes->data;
-  PetscScalar *probe;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetArray(ipsr->work[0], &probe));
-  for (PetscInt i = 0; i < ipsr->n; i++)
-    if ((ipsr->offset + i) % 2) probe[i] = -probe[i];
-  PetscCall(VecRestoreArray(ipsr->work[0], &probe));
-  PetscCall(IPSRJacobianTimesWork(snes));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A private copy of the Jacobian to work on, or NULL if the user's matrices have no entries */
-static PetscErrorCode LoadEntries(SNES snes, Mat *copy)
-{
-  SNES_IPSR    *ipsr = (SNES_IPSR *)snes->data;
-  IPSROperator *op   = &ipsr->newton.amat;
-
-  PetscFunctionBegin;
-  PetscCall(IPSROperatorLoad(snes, snes->jacobian, op));
-  if (op->shell && snes->jacobian_pre != snes->jacobian) {
-    op = &ipsr->newton.pmat;
-    PetscCall(IPSROperatorLoad(snes, snes->jacobian_pre, op));
-  }
-  *copy = op->shell ? NULL : op->matrix;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* MatGetRowMaxAbs(), which some types lack */
-static PetscErrorCode RowMaxima(Mat matrix, Vec maxima)
-{
-  PetscBool has_operation;
-  Mat       converted = matrix;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)matrix, &has_operation, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ,
-                                          MATSEQDENSE, ""));
-  if (!has_operation) PetscCall(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, &converted));
-  PetscCall(MatGetRowMaxAbs(converted, maxima, NULL));
-  if (!has_operation) PetscCall(MatDestroy(&converted));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* sizes_i = max_j |J_ij| unknowns_j, for the last Jacobian. It overwrites the Newton matrix and the work vectors. */
-PetscErrorCode IPSRRowSizes(SNES snes, Vec unknowns, Vec sizes)
-{
-  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
-  Mat        copy;
-  PetscBool  symmetric;
-  PetscReal  common;
-
-  PetscFunctionBegin;
-  PetscCall(PetscLogEventBegin(IPSR_Scale, snes, 0, 0, 0));
-  PetscCall(LoadEntries(snes, &copy));
-  if (copy) {
-    PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)copy, &symmetric, MATSEQSBAIJ, MATMPISBAIJ, ""));
-    PetscCall(MatDiagonalScale(copy, symmetric ? unknowns : NULL, unknowns));
-    PetscCall(RowMaxima(copy, sizes));
-    if (symmetric) PetscCall(VecPointwiseDivide(sizes, sizes, unknowns));
-  } else {
-    PetscCall(VecCopy(unknowns, ipsr->work[0]));
-    PetscCall(ProbeRowSizes(snes));
-    PetscCall(VecNorm(ipsr->work[1], NORM_INFINITY, &common));
-    PetscCall(VecSet(sizes, common));
-  }
-  PetscCall(PetscLogEventEnd(IPSR_Scale, snes, 0, 0, 0));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* The scale of a row is its largest term, or its value. Forms scale the rows they replace themselves. */
 PetscErrorCode IPSRScaleRows(SNES snes)
 {
@@ -83,19 +11,19 @@ PetscErrorCode IPSRScaleRows(SNES snes)
 
   PetscFunctionBegin;
   if (ipsr->options.scaling) {
-    PetscCall(IPSRRowSizes(snes, ipsr->scales.unknowns, ipsr->scales.rows));
+    PetscCall(IPSRNewtonRowSizes(ipsr->newton, ipsr->problem->scales.unknowns, ipsr->problem->scales.rows));
     PetscCall(VecGetArrayRead(snes->vec_func, &f));
-    PetscCall(VecGetArray(ipsr->scales.rows, &rows));
-    for (PetscInt i = 0; i < ipsr->n; i++) {
+    PetscCall(VecGetArray(ipsr->problem->scales.rows, &rows));
+    for (PetscInt i = 0; i < ipsr->problem->n; i++) {
       if (!IPSRIsFinite(rows[i]) || rows[i] < PetscAbsReal(f[i])) rows[i] = PetscAbsReal(f[i]);
-      if (!(rows[i] > 0) || !IPSRIsFinite(rows[i]) || ipsr->newton.kind[i] == IPSR_ROW_REPLACED) rows[i] = 1;
+      if (!(rows[i] > 0) || !IPSRIsFinite(rows[i]) || ipsr->problem->kind[i] == IPSR_ROW_REPLACED) rows[i] = 1;
     }
-    PetscCall(VecRestoreArray(ipsr->scales.rows, &rows));
+    PetscCall(VecRestoreArray(ipsr->problem->scales.rows, &rows));
     PetscCall(VecRestoreArrayRead(snes->vec_func, &f));
   }
   ipsr->step.scaled = ipsr->options.scaling;
-  IPSRCallForms(ipsr, rescale, snes);
-  PetscCall(IPSRResidualNorms(snes, snes->vec_sol, snes->vec_func));
+  IPSRCallForms(ipsr->problem, rescale);
+  PetscCall(IPSRMeasure(snes, snes->vec_sol, snes->vec_func));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -103,19 +31,19 @@ PetscErrorCode IPSRScaleRows(SNES snes)
 static PetscErrorCode JacobiDistance(SNES snes, PetscReal *distance)
 {
   SNES_IPSR         *ipsr  = (SNES_IPSR *)snes->data;
-  const IPSRScales   sizes = ipsr->scales; /* a copy, so that forms do not take their own sizes for current */
+  const IPSRScales   sizes = ipsr->problem->scales; /* a copy, so that forms do not take their own sizes for current */
   const PetscScalar *residual;
 
   PetscFunctionBegin;
   *distance = 0;
-  PetscCall(VecSet(ipsr->scales.unknowns, 1));
-  PetscCall(IPSRRowSizes(snes, ipsr->scales.unknowns, ipsr->scales.rows));
-  PetscCall(IPSRResidual(snes, snes->vec_sol, snes->vec_func, &sizes, ipsr->work[0]));
+  PetscCall(VecSet(ipsr->problem->scales.unknowns, 1));
+  PetscCall(IPSRNewtonRowSizes(ipsr->newton, ipsr->problem->scales.unknowns, ipsr->problem->scales.rows));
+  PetscCall(IPSRResidual(ipsr->problem, IPSRCurrent(snes), &sizes, ipsr->work[0]));
   PetscCall(VecGetArrayRead(ipsr->work[0], &residual));
-  for (PetscInt i = 0; i < ipsr->n; i++)
+  for (PetscInt i = 0; i < ipsr->problem->n; i++)
     if (IPSRIsFinite(residual[i])) *distance = PetscMax(*distance, PetscAbsReal(residual[i]));
   PetscCall(VecRestoreArrayRead(ipsr->work[0], &residual));
-  PetscCall(IPSRReduce(snes, MPIU_MAX, 1, distance));
+  PetscCall(IPSRReduce(ipsr->problem->comm, MPIU_MAX, 1, distance));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -156,27 +84,28 @@ static PetscErrorCode Invert(Vec v, PetscInt n)
 static PetscErrorCode OwnSizes(SNES snes, Vec sizes)
 {
   SNES_IPSR *ipsr  = (SNES_IPSR *)snes->data;
-  Vec        terms = ipsr->scales.rows;
+  Vec        terms = ipsr->problem->scales.rows;
   Mat        copy, scaled;
 
   PetscFunctionBegin;
   PetscCall(VecCopy(snes->vec_sol, sizes));
   PetscCall(VecAbs(sizes));
-  PetscCall(LoadEntries(snes, &copy));
+  PetscCall(IPSRNewtonCopyJacobian(ipsr->newton, PETSC_FALSE, &copy, NULL));
   for (PetscInt sweep = 0; sweep < 3 && copy; sweep++) {
     PetscCall(MatConvert(copy, MATAIJ, MAT_INITIAL_MATRIX, &scaled));
     PetscCall(MatDiagonalScale(scaled, NULL, sizes));
     PetscCall(MatGetRowMaxAbs(scaled, terms, NULL));
     PetscCall(MatDestroy(&scaled));
     PetscCall(VecPointwiseMaxAbs(terms, terms, snes->vec_func));
-    PetscCall(Invert(terms, ipsr->n));
+    PetscCall(Invert(terms, ipsr->problem->n));
     PetscCall(MatConvert(copy, MATAIJ, MAT_INITIAL_MATRIX, &scaled));
     PetscCall(MatDiagonalScale(scaled, terms, NULL));
     PetscCall(MatTranspose(scaled, MAT_INPLACE_MATRIX, &scaled));
     PetscCall(MatGetRowMaxAbs(scaled, sizes, NULL));
     PetscCall(MatDestroy(&scaled));
-    PetscCall(Invert(sizes, ipsr->n));
+    PetscCall(Invert(sizes, ipsr->problem->n));
   }
+  PetscCall(MatDestroy(&copy));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -192,24 +121,24 @@ PetscErrorCode IPSRScaleUnknowns(SNES snes)
   PetscFunctionBegin;
   PetscCall(CommonSize(snes, &common));
   if (!ipsr->options.scaling) {
-    PetscCall(VecSet(ipsr->scales.rows, 1));
-    PetscCall(VecSet(ipsr->scales.unknowns, attempt->reach));
+    PetscCall(VecSet(ipsr->problem->scales.rows, 1));
+    PetscCall(VecSet(ipsr->problem->scales.unknowns, attempt->reach));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (attempt->own_scales) PetscCall(OwnSizes(snes, ipsr->scales.unknowns));
-  else PetscCall(VecZeroEntries(ipsr->scales.unknowns));
+  if (attempt->own_scales) PetscCall(OwnSizes(snes, ipsr->problem->scales.unknowns));
+  else PetscCall(VecZeroEntries(ipsr->problem->scales.unknowns));
   PetscCall(VecGetArrayRead(snes->vec_sol, &x));
-  PetscCall(IPSRGetOptionalArray(ipsr->lower, &lower));
-  PetscCall(IPSRGetOptionalArray(ipsr->upper, &upper));
-  PetscCall(VecGetArray(ipsr->scales.unknowns, &scale));
-  for (PetscInt i = 0; i < ipsr->n; i++) {
+  PetscCall(IPSRGetOptionalArray(ipsr->problem->box.lower, &lower));
+  PetscCall(IPSRGetOptionalArray(ipsr->problem->box.upper, &upper));
+  PetscCall(VecGetArray(ipsr->problem->scales.unknowns, &scale));
+  for (PetscInt i = 0; i < ipsr->problem->n; i++) {
     scale[i] = attempt->reach * PetscMax(scale[i] > 0 ? scale[i] : common, PetscAbsReal(x[i]));
     if (lower && upper && lower[i] < upper[i]) scale[i] = PetscMin(scale[i], upper[i] - lower[i]);
   }
-  PetscCall(VecRestoreArray(ipsr->scales.unknowns, &scale));
-  PetscCall(IPSRRestoreOptionalArray(ipsr->lower, &lower));
-  PetscCall(IPSRRestoreOptionalArray(ipsr->upper, &upper));
+  PetscCall(VecRestoreArray(ipsr->problem->scales.unknowns, &scale));
+  PetscCall(IPSRRestoreOptionalArray(ipsr->problem->box.lower, &lower));
+  PetscCall(IPSRRestoreOptionalArray(ipsr->problem->box.upper, &upper));
   PetscCall(VecRestoreArrayRead(snes->vec_sol, &x));
-  PetscCall(VecSet(ipsr->scales.rows, 1));
+  PetscCall(VecSet(ipsr->problem->scales.rows, 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
