@@ -82,6 +82,10 @@ typedef struct {
   PetscErrorCode (*rows)(IPSRForm, const PetscReal w[], PetscBool pattern_only, Mat matrix);
   PetscErrorCode (*reduce)(IPSRForm, const PetscReal w[], const PetscReal target[], PetscReal rhs[]);
   PetscErrorCode (*recover)(IPSRForm, const PetscReal w[], const PetscReal target[], Vec dx, PetscReal dw[]);
+  /* The right-hand side for what a trial point, the last evaluated, misses the linear model of a step by. That step has
+     the given length from the slacks w, and is move in x. The rows arrive as (1 - length) F - F(trial). */
+  PetscErrorCode (*defect)(IPSRForm, const PetscReal w[], PetscReal length, Vec move, const IPSRPoint *trial,
+                           PetscReal rhs[]);
 
   /* The interior steps have converged, at the point last evaluated, to no solution: this scaled residual is left */
   PetscErrorCode (*dead_end)(IPSRForm, PetscReal residual);

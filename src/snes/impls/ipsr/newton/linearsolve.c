@@ -233,3 +233,23 @@ PetscErrorCode IPSRLinearSolve(IPSRNewton newton, PetscBool guessed, Vec dx, Pet
   *failed = solve.failed;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+static PetscErrorCode SolveOnce(void *ctx)
+{
+  Solve *solve = (Solve *)ctx;
+
+  PetscFunctionBegin;
+  PetscCall(RunKSP(solve->newton, solve->newton->rhs, solve->solution, &solve->failed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The same with no check and no rescue */
+PetscErrorCode IPSRLinearSolveRoughly(IPSRNewton newton, Vec dx, PetscBool *failed)
+{
+  Solve solve = {newton, dx, PETSC_FALSE, PETSC_FALSE};
+
+  PetscFunctionBegin;
+  PetscCall(IPSRGuarded(newton->problem, SolveOnce, &solve));
+  *failed = solve.failed;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

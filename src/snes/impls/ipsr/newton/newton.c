@@ -66,6 +66,19 @@ const IPSRNewtonStatus *IPSRNewtonGetStatus(IPSRNewton newton)
   return &newton->status;
 }
 
+static PetscErrorCode ClearPinnedRows(IPSRNewton newton)
+{
+  IPSRProblem  problem = newton->problem;
+  PetscScalar *rhs;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArray(newton->rhs, &rhs));
+  for (PetscInt i = 0; i < problem->n; i++)
+    if (IPSRIsPinned(problem->kind[i])) rhs[i] = 0;
+  PetscCall(VecRestoreArray(newton->rhs, &rhs));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode FormRightHandSide(IPSRNewton newton, const PetscReal target[])
 {
   IPSRProblem  problem = newton->problem;
@@ -78,10 +91,7 @@ static PetscErrorCode FormRightHandSide(IPSRNewton newton, const PetscReal targe
   PetscCall(VecRestoreArray(newton->rhs, &rhs));
   if (IPSRNewtonIsInterior(newton) && !problem->pins) PetscFunctionReturn(PETSC_SUCCESS);
   if (!IPSRNewtonIsInterior(newton)) PetscCall(VecAXPY(newton->rhs, -1, newton->coupling));
-  PetscCall(VecGetArray(newton->rhs, &rhs));
-  for (PetscInt i = 0; i < problem->n; i++)
-    if (IPSRIsPinned(problem->kind[i])) rhs[i] = 0;
-  PetscCall(VecRestoreArray(newton->rhs, &rhs));
+  PetscCall(ClearPinnedRows(newton));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -101,6 +111,17 @@ PetscErrorCode IPSRNewtonSolve(IPSRNewton newton, const IPSRDirection *near, IPS
   if (problem->pins || !IPSRNewtonIsInterior(newton))
     PetscCall(IPSRPinnedMoves(newton, PETSC_FALSE, direction->dx, &moves));
   PetscCall(IPSRNewtonRecover(newton, direction));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Applies the inverse of the present matrix to any right-hand side, whose pinned rows count as 0. Only the size of the
+   result is used, so one digit is enough. A failure is not rescued or counted, and leaves the matrix as it is. */
+PetscErrorCode IPSRNewtonCorrect(IPSRNewton newton, Vec rhs, Vec dx, PetscBool *failed)
+{
+  PetscFunctionBegin;
+  PetscCall(VecCopy(rhs, newton->rhs));
+  PetscCall(ClearPinnedRows(newton));
+  PetscCall(IPSRLinearSolveRoughly(newton, dx, failed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

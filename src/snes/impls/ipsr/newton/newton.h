@@ -36,6 +36,7 @@ PETSC_INTERN PetscErrorCode IPSRNewtonEnd(IPSRNewton);
 /* One matrix, and any number of solves with it */
 PETSC_INTERN PetscErrorCode IPSRNewtonForm(IPSRNewton, const IPSRPoint *, PetscReal shift, PetscBool similar);
 PETSC_INTERN PetscErrorCode IPSRNewtonSolve(IPSRNewton, const IPSRDirection *near, IPSRDirection *, PetscBool *failed);
+PETSC_INTERN PetscErrorCode IPSRNewtonCorrect(IPSRNewton, Vec rhs, Vec dx, PetscBool *failed);
 PETSC_INTERN PetscErrorCode IPSRNewtonRecover(IPSRNewton, IPSRDirection *);
 PETSC_INTERN const IPSRNewtonStatus *IPSRNewtonGetStatus(IPSRNewton);
 

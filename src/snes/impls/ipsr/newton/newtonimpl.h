@@ -43,6 +43,7 @@ PETSC_INTERN PetscErrorCode IPSRNewtonShift(IPSRNewton, PetscReal);
 /* linearsolve.c */
 PETSC_INTERN PetscErrorCode IPSRLinearSolverSetUp(IPSRNewton);
 PETSC_INTERN PetscErrorCode IPSRLinearSolve(IPSRNewton, PetscBool, Vec, PetscBool *);
+PETSC_INTERN PetscErrorCode IPSRLinearSolveRoughly(IPSRNewton, Vec, PetscBool *);
 
 /* multigrid.c */
 PETSC_INTERN PetscErrorCode IPSRMultigridSetUp(IPSRNewton, PC);

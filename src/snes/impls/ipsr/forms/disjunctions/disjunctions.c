@@ -141,6 +141,35 @@ static PetscErrorCode Recover_Disjunctions(IPSRForm form, const PetscReal w[], c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The curvature of the values, weighted as their changes are in the Newton matrix */
+static PetscErrorCode Defect_Disjunctions(IPSRForm form, const PetscReal w[], PetscReal length, Vec move,
+                                          const IPSRPoint *trial, PetscReal rhs[])
+{
+  IPSRDisjunctions   all = (IPSRDisjunctions)form->data;
+  const PetscScalar *columns;
+
+  PetscFunctionBegin;
+  PetscCall(IPSRGather(all->gather, move, all->gathered));
+  PetscCall(VecGetArrayRead(all->gathered, &columns));
+  for (PetscInt number = 0; number < all->n; number++) {
+    const IPSRDisjunction *d       = &all->list[number];
+    const PetscInt         nvalues = IPSRCountValues(d);
+
+    PetscCall(Eliminate(form, w, number, NULL));
+    Differentiate(all, d, columns);
+    for (PetscInt j = 0; j < d->nrows; j++) {
+      PetscReal sum = 0;
+
+      for (PetscInt k = 0, at = d->value; k < nvalues; k++, at++)
+        if (all->weights[j * nvalues + k] != 0)
+          sum += all->weights[j * nvalues + k] * ((all->values[at] - all->base[at]) / all->sizes[at] - all->dv[k]);
+      rhs[all->rows[d->row + j] - form->problem->offset] = -sum;
+    }
+  }
+  PetscCall(VecRestoreArrayRead(all->gathered, &columns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Describe_Disjunctions(IPSRForm form, PetscInt slack, char text[])
 {
   IPSRProblem      problem = form->problem;
@@ -166,6 +195,7 @@ const IPSRFormOps IPSRDisjunctionsOps = {
     .rows          = Rows_Disjunctions,
     .reduce        = Reduce_Disjunctions,
     .recover       = Recover_Disjunctions,
+    .defect        = Defect_Disjunctions,
     .dead_end      = IPSRDisjunctionsNoteDeadEnd,
     .conclude      = IPSRDisjunctionsConclude,
     .explain       = IPSRDisjunctionsExplain,
