@@ -6,7 +6,7 @@
 #include <petscsnes.h>
 
 #define IPSR_VERSION_MAJOR    0
-#define IPSR_VERSION_MINOR    1
+#define IPSR_VERSION_MINOR    2
 #define IPSR_VERSION_SUBMINOR 0
 
 #if PETSC_VERSION_LT(3, 19, 0) && !defined(PETSC_SUCCESS)
@@ -53,6 +53,12 @@ PETSC_EXTERN PetscErrorCode SNESIPSRGetActiveSet(SNES snes, IS *lower, IS *upper
 PETSC_EXTERN PetscErrorCode SNESIPSRGetMultipliers(SNES snes, Vec lower, Vec upper);
 PETSC_EXTERN PetscErrorCode SNESIPSRGetTerms(SNES snes, PetscInt *n, const PetscInt *terms[]);
 PETSC_EXTERN PetscErrorCode SNESIPSRDiagnose(SNES snes, PetscViewer viewer);
+
+/* Derivatives of the solution, with the active set and the terms held fixed: see docs/sensitivities.md */
+
+PETSC_EXTERN PetscErrorCode SNESIPSRSolveTangent(SNES snes, Vec dF, Vec dx);
+PETSC_EXTERN PetscErrorCode SNESIPSRSolveAdjoint(SNES snes, Vec g, Vec w);
+PETSC_EXTERN PetscErrorCode SNESIPSRGetDegenerateSet(SNES snes, IS *degenerate);
 
 /* The method */
 
