@@ -34,7 +34,7 @@ static bool GetDefinition(const System *system, int j, int row, Function *defini
   const Model *model = system->model;
   double       pivot;
 
-  if (j < model->nnonlinear || !system->is_equation[row]) return false;
+  if (model->is_nonlinear[j] || !system->is_equation[row]) return false;
   pivot = Coefficient(model, row, j);
   if (pivot == 0) return false;
   *definition = (Function){row, -1 / pivot, model->row_lower[row]};
@@ -169,7 +169,7 @@ static bool FoldRange(Folder *folder, int j)
   Line            line;
   double          interval[2], pivot;
 
-  if (!Side(m) || HasLimits(m) || j < system->model->nnonlinear || folder->uses[j] != 1) return false;
+  if (!Side(m) || HasLimits(m) || system->model->is_nonlinear[j] || folder->uses[j] != 1) return false;
   if (!SystemGetLine(system, m->function, -1, &line) || line.variable == j) return false;
   x = &system->variables[line.variable];
   if (x->role != ROLE_PAIRED || x->function.row != folder->row_xor[j]) return false;
@@ -192,14 +192,14 @@ static void StartAuxiliaries(const Folder *folder)
   const System *system = folder->system;
   const Model  *model  = system->model;
   Function      definition;
-  double        body;
+  double        value;
 
   for (int k = 0; k < system->neliminated; k++) system->x[system->eliminated[k]] = 0;
-  if (!ModelSetPoint(model, system->x)) return;
+  ModelSetPoint(model, system->x);
   for (int j = 0; j < model->nvariables; j++) {
     if (system->variables[j].role != ROLE_PAIRED || model->has_guess[j] || !IsDefined(folder, j, &definition)) continue;
-    if (!ModelGetBody(model, system->x, definition.row, &body)) return;
-    system->x[j] += definition.scale * (body - definition.offset); /* no other row reads it */
+    value = FunctionValue(model, definition);
+    if (!isnan(value)) system->x[j] += value; /* no other row reads it */
   }
 }
 

@@ -103,7 +103,7 @@ static PetscErrorCode Run(const Request *request, const Model *model, const char
   PetscCall(ResultAdd(&result, result.code, "%s", warnings.message));
   if (result.code != RESULT_REFUSED) PetscCall(NoteUnusedOptions(request, &result));
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
-  if (rank == 0) *status = Answer(request, model, system.x, &result);
+  if (rank == 0) *status = Answer(request, model, system.answer, &result);
   PetscCallMPI(MPI_Bcast(status, 1, MPI_INT, 0, PETSC_COMM_WORLD));
   PetscCall(SystemDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,5 +1,5 @@
 /* Reading, evaluating and answering an .nl file through the AMPL Solver Library */
-#include "model.h"
+#include "trees.h"
 
 #include <math.h>
 #include <signal.h>
@@ -109,14 +109,16 @@ static int CountOrdered(ASL_fg *asl, const char suffix[])
   return count;
 }
 
-/* AMPL has been known to count as linear a variable that enters through the linear part of a defined variable */
-static void MarkNonlinear(ASL_fg *asl, const linpart terms[], int count, Model *model)
+static bool CopyExpressions(ASL_fg *asl, Model *model)
 {
-  for (int k = 0; k < count; k++) {
-    const ptrdiff_t j = ((const char *)terms[k].v.rp - (const char *)&var_e[0].v) / (ptrdiff_t)sizeof(expr_v);
+  const char *fault;
 
-    if (j >= model->nnonlinear && j < n_var) model->nnonlinear = (int)j + 1;
-  }
+  model->graph        = Allocate(asl, 1, sizeof(Graph));
+  model->root         = Allocate(asl, n_con, sizeof(int));
+  model->dense        = Allocate(asl, n_var, sizeof(double));
+  model->is_nonlinear = Allocate(asl, n_var, sizeof(bool));
+  fault               = ModelCopyTrees(model);
+  return !fault || Damaged("%s", fault);
 }
 
 static bool ReadSegments(ASL_fg *asl, FILE *file, Model *model)
@@ -132,15 +134,11 @@ static bool ReadSegments(ASL_fg *asl, FILE *file, Model *model)
   model->guess = X0 = Allocate(asl, n_var, sizeof(double));
   model->has_guess = havex0 = Allocate(asl, n_var, sizeof(char));
   suf_declare(suffixes, 2);
-  x0len  = n_var * sizeof(double); /* every variable reaches the expressions; see MarkNonlinear() */
   status = fg_read(file, ASL_return_read_err | ASL_no_linear_cc_rhs_adjust | ASL_allow_CLP);
   if (status) return false;
-  err_jmp            = NULL;
-  asl->i.congrd_mode = 1; /* compact gradients */
-  model->nordered    = CountOrdered(asl, "sos") + CountOrdered(asl, "sosno");
-  for (int k = 0; k < asl->i.ncom0_; k++) MarkNonlinear(asl, cexps[k].L, cexps[k].nlin, model);
-  for (int k = 0; k < asl->i.ncom1_; k++) MarkNonlinear(asl, cexps1[k].L, cexps1[k].nlin, model);
-  return CopyStructure(asl, model);
+  err_jmp         = NULL;
+  model->nordered = CountOrdered(asl, "sos") + CountOrdered(asl, "sosno");
+  return CopyStructure(asl, model) && CopyExpressions(asl, model);
 }
 
 static bool Load(const char path[], long long bytes, Model *model)
@@ -148,7 +146,7 @@ static bool Load(const char path[], long long bytes, Model *model)
   ASL_fg *asl  = (ASL_fg *)ASL_alloc(ASL_read_fg);
   FILE   *file = jac0dim(path, (ftnlen)strlen(path));
 
-  *model = (Model){.asl = (ASL *)asl, .nvariables = n_var, .nrows = n_con, .nlogicals = n_lcon, .nnonlinear = nlvc};
+  *model             = (Model){.asl = (ASL *)asl, .nvariables = n_var, .nrows = n_con, .nlogicals = n_lcon};
   model->nobjectives = nlo || nzo ? n_obj : 0;
   model->nintegers   = nbv + niv + nlvbi + nlvci + nlvoi;
   return CheckHeader(asl, bytes) && ReadSegments(asl, file, model);
@@ -164,14 +162,11 @@ static void Rehearse(const char path[], long long bytes)
 {
   const int fatal[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT};
   Model     model;
-  double   *gradient;
 
   for (size_t k = 0; k < sizeof(fatal) / sizeof(fatal[0]); k++) (void)signal(fatal[k], OnCrash);
   if (!Load(path, bytes, &model)) _exit(EXIT_FAILURE);
-  gradient = Allocate((ASL_fg *)model.asl, model.nvariables, sizeof(double));
-  if (ModelSetPoint(&model, model.guess))
-    for (int i = 0; i < model.nrows; i++)
-      if (!ModelGetGradient(&model, model.guess, i, gradient)) break;
+  ModelSetPoint(&model, model.guess);
+  for (int i = 0; i < model.nrows; i++) (void)ModelGetBody(&model, i);
   ModelDestroy(&model);
   _exit(EXIT_SUCCESS);
 }
@@ -262,40 +257,35 @@ bool ModelRead(const char stub[], Model *model, char why[], size_t size)
 
 void ModelDestroy(Model *model)
 {
+  if (model->graph) GraphDestroy(model->graph);
+  model->graph = NULL;
   ASL_free(&model->asl);
 }
 
-bool ModelSetPoint(const Model *model, const double x[])
+void ModelSetPoint(const Model *model, const double x[])
 {
-  ASL *asl   = model->asl;
-  fint error = 0;
-
-  xunknown();
-  x0kind = ASL_first_x; /* or ASL would keep the defined variables of a failed evaluation at the same point */
-  xknowne((double *)x, &error);
-  return !error;
+  GraphSetPoint(model->graph, x);
 }
 
-bool ModelGetBody(const Model *model, const double x[], int row, double *body)
+double ModelGetBody(const Model *model, int row)
 {
-  ASL *asl   = model->asl;
-  fint error = 0;
+  const double body = GraphEvaluate(model->graph, model->root[row]);
 
-  *body = conival(row, (double *)x, &error);
-  return !error && isfinite(*body);
+  return isfinite(body) ? body : NAN;
 }
 
-bool ModelGetGradient(const Model *model, const double x[], int row, double gradient[])
+bool ModelGetGradient(const Model *model, int row, double gradient[])
 {
-  ASL   *asl   = model->asl;
-  fint   error = 0;
-  double body;
+  const int *columns = &model->column[model->first[row]], count = model->first[row + 1] - model->first[row];
+  bool       finite = !isnan(ModelGetBody(model, row));
 
-  /* congrd() would evaluate the body itself, but then forget our error flag and exit if the derivative is undefined */
-  if (!ModelGetBody(model, x, row, &body)) return false;
-  congrd(row, (double *)x, gradient, &error);
-  for (int k = 0; !error && k < model->first[row + 1] - model->first[row]; k++) error = !isfinite(gradient[k]);
-  return !error;
+  for (int k = 0; k < count; k++) model->dense[columns[k]] = 0;
+  GraphAddGradient(model->graph, model->root[row], model->dense);
+  for (int k = 0; k < count; k++) {
+    gradient[k] = model->dense[columns[k]];
+    finite      = finite && isfinite(gradient[k]);
+  }
+  return finite;
 }
 
 /* ASL keeps the carriage returns of files from Windows, and a byte-order mark */
@@ -307,12 +297,16 @@ static const char *Trim(char name[])
 
 const char *ModelRowName(const Model *model, int row)
 {
-  return Trim(con_name_ASL(model->asl, row));
+  ASL *asl = model->asl;
+
+  return Trim(con_name(row < n_con ? row : model->origin[row - n_con]));
 }
 
 const char *ModelVariableName(const Model *model, int variable)
 {
-  return Trim(var_name_ASL(model->asl, variable));
+  ASL *asl = model->asl;
+
+  return variable < n_var ? Trim(var_name(variable)) : ModelRowName(model, model->origin[variable - n_var]);
 }
 
 bool ModelWriteSolution(const Model *model, const char path[], int code, const char message[], const double x[])

@@ -3,15 +3,14 @@
 #ifndef MODEL_H
 #define MODEL_H
 
-#include <stdbool.h>
-#include <stddef.h>
+#include "graph.h"
 
 typedef struct {
   int     nvariables, nrows;
   int     nobjectives;           /* not counting constant ones */
   int     nintegers, nlogicals;  /* integer variables; logical constraints */
   int     nordered;              /* variables in special ordered sets */
-  int     nnonlinear;            /* variables from this index on enter every row linearly */
+  bool   *is_nonlinear;          /* whether a variable enters some row other than through its linear part */
   double *lower, *upper;         /* limits on the variables */
   double *guess;                 /* starting values, 0 where the file has none */
   char   *has_guess;             /* whether the file has one */
@@ -21,6 +20,10 @@ typedef struct {
   double *coefficient;           /* beside column: the linear part of the body */
   bool   *is_linear;             /* whether the body is constant[i] plus its linear part */
   double *constant;
+  Graph  *graph;  /* its first nodes are the file's variables */
+  int    *root;   /* the node that is the body of each row */
+  double *dense;  /* room for a gradient by all variables */
+  int    *origin; /* in a lifted model: the file's row for each added variable and its row */
 
   struct ASL *asl; /* owns the arrays above */
 } Model;
@@ -29,11 +32,16 @@ typedef struct {
 bool ModelRead(const char stub[], Model *model, char why[], size_t size);
 void ModelDestroy(Model *model);
 
-/* These return false on an evaluation error, after which only ModelSetPoint() may be called. The point must stay
-   unchanged while it is in use. A gradient has one entry for each of the row's columns. */
-bool ModelSetPoint(const Model *model, const double x[]);
-bool ModelGetBody(const Model *model, const double x[], int row, double *body);
-bool ModelGetGradient(const Model *model, const double x[], int row, double gradient[]);
+/* The point must stay unchanged while it is in use. A body is NaN where it has no value. A gradient has one entry for
+   each of the row's columns, and the result says whether all are finite. */
+void   ModelSetPoint(const Model *model, const double x[]);
+double ModelGetBody(const Model *model, int row);
+bool   ModelGetGradient(const Model *model, int row, double gradient[]);
+
+static inline bool ModelIsChoice(const Model *model, int row)
+{
+  return model->graph->nodes[model->root[row]].op == OP_CHOICE;
+}
 
 /* From STUB.row and STUB.col, else AMPL's generic _scon[i] and _svar[j] */
 const char *ModelRowName(const Model *model, int row);

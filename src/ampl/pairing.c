@@ -28,21 +28,17 @@ static bool IsFree(const Matcher *matcher, int j)
 /* Away from the start, where products of unknowns often vanish. A row without a gradient there counts by its pattern. */
 static PetscErrorCode SampleJacobian(Matcher *matcher)
 {
-  const Model *model    = matcher->system->model;
-  int          failures = 0;
+  const Model *model = matcher->system->model;
   double      *x;
-  bool         usable;
 
   PetscFunctionBeginUser;
   PetscCall(PetscMalloc1(model->nvariables, &x));
-  PetscCall(PetscArraycpy(x, matcher->system->x, model->nvariables));
-  SystemNudge(matcher->system, 1e-2, x);
-  usable = ModelSetPoint(model, x);
+  for (int j = 0; j < model->nvariables; j++) x[j] = SystemNudge(matcher->system, j, 1e-2);
+  ModelSetPoint(model, x);
   for (int i = 0; i < model->nrows; i++) {
-    if (usable && ModelGetGradient(model, x, i, &matcher->slope[model->first[i]])) continue;
+    if (ModelGetGradient(model, i, &matcher->slope[model->first[i]])) continue;
     for (int k = model->first[i]; k < model->first[i + 1]; k++)
       matcher->slope[k] = model->coefficient[k] != 0 ? model->coefficient[k] : 1;
-    usable = usable && ++failures < 100 && ModelSetPoint(model, x); /* each costs a pass over the variables */
   }
   PetscCall(PetscFree(x));
   PetscFunctionReturn(PETSC_SUCCESS);

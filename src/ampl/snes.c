@@ -1,13 +1,13 @@
-/* The system as a SNES. Each rank evaluates its own rows, from a copy of all the unknowns. */
+/* A system, or a part of one, as a SNES. Each rank evaluates its own rows, from a copy of all the unknowns. */
 #include "driver.h"
 
 static const Variable *Unknown(const Solver *solver, PetscInt u)
 {
-  return &solver->system->variables[solver->system->unknowns[u]];
+  return &solver->system->variables[solver->part.variables[u]];
 }
 
 /* Copies the solver's unknowns into the model's variables */
-PetscErrorCode SolverGather(const Solver *solver, Vec X)
+static PetscErrorCode Gather(const Solver *solver, Vec X)
 {
   System            *system = solver->system;
   const PetscScalar *all;
@@ -16,8 +16,9 @@ PetscErrorCode SolverGather(const Solver *solver, Vec X)
   PetscCall(VecScatterBegin(solver->to_all, X, solver->all, INSERT_VALUES, SCATTER_FORWARD));
   PetscCall(VecScatterEnd(solver->to_all, X, solver->all, INSERT_VALUES, SCATTER_FORWARD));
   PetscCall(VecGetArrayRead(solver->all, &all));
-  for (int u = 0; u < system->nunknowns; u++) system->x[system->unknowns[u]] = PetscRealPart(all[u]);
+  for (int u = 0; u < solver->part.count; u++) system->x[solver->part.variables[u]] = PetscRealPart(all[u]);
   PetscCall(VecRestoreArrayRead(solver->all, &all));
+  ModelSetPoint(system->model, system->x);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -26,24 +27,14 @@ PetscErrorCode SolverGather(const Solver *solver, Vec X)
 static PetscErrorCode FormFunction(SNES snes, Vec X, Vec F, void *ctx)
 {
   const Solver *solver = ctx;
-  const System *system = solver->system;
   PetscScalar  *f;
-  bool          defined;
 
   PetscFunctionBeginUser;
-  PetscCall(SolverGather(solver, X));
-  defined = ModelSetPoint(system->model, system->x);
-  PetscCall(VecZeroEntries(F));
-  PetscCall(VecGetArray(F, &f));
-  for (PetscInt u = solver->start; u < solver->end; u++) {
-    const Function function = Unknown(solver, u)->function;
-    double         body     = 0;
-
-    defined              = defined && ModelGetBody(system->model, system->x, function.row, &body);
-    f[u - solver->start] = defined ? function.scale * (body - function.offset) : NAN;
-    if (!defined) break; /* the rows after it are not to blame */
-  }
-  PetscCall(VecRestoreArray(F, &f));
+  PetscCall(Gather(solver, X));
+  PetscCall(VecGetArrayWrite(F, &f));
+  for (PetscInt u = solver->start; u < solver->end; u++)
+    f[u - solver->start] = FunctionValue(solver->system->model, Unknown(solver, u)->function);
+  PetscCall(VecRestoreArrayWrite(F, &f));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -57,11 +48,11 @@ static PetscInt PackRow(const Solver *solver, PetscInt u, const double gradient[
   PetscInt       count    = 0;
 
   for (int k = first; k < model->first[function.row + 1]; k++) {
-    const PetscInt    column = solver->unknown_of[model->column[k]];
+    const PetscInt    column = solver->part.position[model->column[k]] - solver->part.offset;
     const PetscScalar value  = gradient ? function.scale * gradient[k - first] : 0;
 
     if (column == u) diagonal = value;
-    else if (column >= 0) {
+    else if (column >= 0 && column < solver->part.count) {
       solver->columns[count]  = column;
       solver->values[count++] = value;
     }
@@ -73,17 +64,27 @@ static PetscInt PackRow(const Solver *solver, PetscInt u, const double gradient[
 
 static PetscErrorCode SetRows(const Solver *solver, Mat J, bool *defined)
 {
-  const System *system = solver->system;
-
   PetscFunctionBeginUser;
-  *defined = ModelSetPoint(system->model, system->x);
+  *defined = true;
   for (PetscInt u = solver->start; u < solver->end && *defined; u++) {
-    *defined = ModelGetGradient(system->model, system->x, Unknown(solver, u)->function.row, solver->gradient);
-    if (*defined)
-      PetscCall(
-          MatSetValues(J, 1, &u, PackRow(solver, u, solver->gradient), solver->columns, solver->values, INSERT_VALUES));
+    PetscInt count;
+
+    if (ModelIsChoice(solver->system->model, Unknown(solver, u)->function.row)) continue;
+    (void)ModelGetGradient(solver->system->model, Unknown(solver, u)->function.row, solver->gradient);
+    count = PackRow(solver, u, solver->gradient);
+    for (PetscInt c = 0; c < count; c++) *defined = *defined && !PetscIsInfOrNanScalar(solver->values[c]);
+    if (*defined) PetscCall(MatSetValues(J, 1, &u, count, solver->columns, solver->values, INSERT_VALUES));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void Nudge(const Solver *solver)
+{
+  System *system = solver->system;
+
+  for (int u = 0; u < solver->part.count; u++)
+    system->x[solver->part.variables[u]] = SystemNudge(system, solver->part.variables[u], PETSC_SQRT_MACHINE_EPSILON);
+  ModelSetPoint(system->model, system->x);
 }
 
 static PetscErrorCode Assemble(Mat A)
@@ -100,10 +101,10 @@ static PetscErrorCode FormJacobian(SNES snes, Vec X, Mat J, Mat P, void *ctx)
   bool          defined;
 
   PetscFunctionBeginUser;
-  PetscCall(SolverGather(solver, X));
+  PetscCall(Gather(solver, X));
   PetscCall(SetRows(solver, P, &defined));
   if (!defined) { /* F has a value but no derivative, like sqrt(x) at 0: take the derivative just beside */
-    SystemNudge(solver->system, PETSC_SQRT_MACHINE_EPSILON, solver->system->x);
+    Nudge(solver);
     PetscCall(SetRows(solver, P, &defined));
   }
   if (!defined) PetscCall(SNESSetJacobianDomainError(snes));
@@ -114,24 +115,27 @@ static PetscErrorCode FormJacobian(SNES snes, Vec X, Mat J, Mat P, void *ctx)
 
 static PetscErrorCode FormName(SNES snes, SNESIPSRItem item, PetscInt index, char name[], size_t size, void *ctx)
 {
-  const Solver   *solver   = ctx;
-  const System   *system   = solver->system;
-  const Variable *variable = Unknown(solver, index);
+  const Solver   *solver  = ctx;
+  const System   *system  = solver->system;
+  const Choices  *choices = &solver->choices;
+  const Variable *variable =
+      Unknown(solver, item == SNES_IPSR_ITEM_DISJUNCTION ? choices->rows[choices->first_row[index]] : index);
 
   PetscFunctionBeginUser;
-  if (item == SNES_IPSR_ITEM_ROW) {
+  if (item != SNES_IPSR_ITEM_UNKNOWN) {
     /* The pairing may have turned an equation round, and the diagnosis speaks of signs */
-    const bool negated = system->model->partner[variable->origin] < 0 && variable->function.scale < 0;
+    const bool negated =
+        item == SNES_IPSR_ITEM_ROW && system->model->partner[variable->origin] < 0 && variable->function.scale < 0;
 
     name[0] = '-';
     PetscCall(SystemRowName(system, variable->origin, name + negated, size - negated));
-  } else PetscCall(PetscStrncpy(name, ModelVariableName(system->model, system->unknowns[index]), size));
+  } else PetscCall(PetscStrncpy(name, ModelVariableName(system->model, solver->part.variables[index]), size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateJacobian(const Solver *solver, Mat *J)
+static PetscErrorCode CreateJacobian(const Solver *solver, const char prefix[], Mat *J)
 {
-  const PetscInt n = solver->end - solver->start, N = solver->system->nunknowns;
+  const PetscInt n = solver->end - solver->start, N = solver->part.count;
   PetscInt      *inside, *outside;
 
   PetscFunctionBeginUser;
@@ -139,7 +143,8 @@ static PetscErrorCode CreateJacobian(const Solver *solver, Mat *J)
   for (PetscInt u = solver->start; u < solver->end; u++)
     for (PetscInt c = PackRow(solver, u, NULL) - 1; c >= 0; c--)
       (solver->columns[c] >= solver->start && solver->columns[c] < solver->end ? inside : outside)[u - solver->start]++;
-  PetscCall(MatCreate(PETSC_COMM_WORLD, J));
+  PetscCall(MatCreate(PetscObjectComm((PetscObject)solver->X), J));
+  PetscCall(MatSetOptionsPrefix(*J, prefix));
   PetscCall(MatSetSizes(*J, n, n, N, N));
   PetscCall(MatSetFromOptions(*J));
   PetscCall(MatXAIJSetPreallocation(*J, 1, inside, outside, inside, outside));
@@ -152,18 +157,18 @@ static PetscErrorCode CreateJacobian(const Solver *solver, Mat *J)
 }
 
 /* Declares the bounds or the domain limits, if there are any: other SNES types refuse even infinite ones */
-static PetscErrorCode SetIntervals(const Solver *solver, SNES snes, Vec X, bool bounds)
+static PetscErrorCode SetIntervals(const Solver *solver, bool bounds)
 {
   Vec          Lower, Upper;
   PetscScalar *lower, *upper;
   bool         any = false;
 
   PetscFunctionBeginUser;
-  PetscCall(VecDuplicate(X, &Lower));
-  PetscCall(VecDuplicate(X, &Upper));
+  PetscCall(VecDuplicate(solver->X, &Lower));
+  PetscCall(VecDuplicate(solver->X, &Upper));
   PetscCall(VecGetArrayWrite(Lower, &lower));
   PetscCall(VecGetArrayWrite(Upper, &upper));
-  for (PetscInt u = 0; u < solver->system->nunknowns; u++) {
+  for (PetscInt u = 0; u < solver->part.count; u++) {
     const Variable *variable = Unknown(solver, u);
     const double    low = bounds ? variable->lower : variable->min, high = bounds ? variable->upper : variable->max;
 
@@ -174,61 +179,90 @@ static PetscErrorCode SetIntervals(const Solver *solver, SNES snes, Vec X, bool 
   }
   PetscCall(VecRestoreArrayWrite(Lower, &lower));
   PetscCall(VecRestoreArrayWrite(Upper, &upper));
-  if (any) PetscCall((bounds ? SNESVISetVariableBounds : SNESIPSRSetDomainLimits)(snes, Lower, Upper));
+  if (any) PetscCall((bounds ? SNESVISetVariableBounds : SNESIPSRSetDomainLimits)(solver->snes, Lower, Upper));
   PetscCall(VecDestroy(&Lower));
   PetscCall(VecDestroy(&Upper));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SolverCreate(System *system, Solver *solver, Vec *X)
+PetscErrorCode SolverCreate(MPI_Comm comm, System *system, Part part, Solver *solver)
 {
-  const int    n = system->model->nvariables;
-  PetscScalar *x;
+  const int *first = system->model->first;
+  int        width = 0;
 
   PetscFunctionBeginUser;
-  *solver = (Solver){.system = system};
-  PetscCall(PetscMalloc4(n, &solver->unknown_of, n, &solver->gradient, n, &solver->columns, n, &solver->values));
-  for (int j = 0; j < n; j++) solver->unknown_of[j] = -1;
-  for (int u = 0; u < system->nunknowns; u++) solver->unknown_of[system->unknowns[u]] = u;
-  PetscCall(VecCreateMPI(PETSC_COMM_WORLD, PETSC_DECIDE, system->nunknowns, X));
-  PetscCall(VecGetOwnershipRange(*X, &solver->start, &solver->end));
-  PetscCall(VecScatterCreateToAll(*X, &solver->to_all, &solver->all));
-  PetscCall(VecGetArrayWrite(*X, &x));
-  for (PetscInt u = solver->start; u < solver->end; u++) x[u - solver->start] = system->x[system->unknowns[u]];
-  PetscCall(VecRestoreArrayWrite(*X, &x));
+  *solver = (Solver){.system = system, .part = part};
+  for (int u = 0; u < part.count; u++) {
+    const int row = Unknown(solver, u)->function.row;
+
+    width = PetscMax(width, first[row + 1] - first[row]);
+  }
+  PetscCall(PetscMalloc3(width, &solver->gradient, width + 1, &solver->columns, width + 1, &solver->values));
+  PetscCall(VecCreate(comm, &solver->X));
+  PetscCall(VecSetSizes(solver->X, PETSC_DECIDE, part.count));
+  PetscCall(VecSetType(solver->X, VECSTANDARD));
+  PetscCall(VecGetOwnershipRange(solver->X, &solver->start, &solver->end));
+  PetscCall(VecScatterCreateToAll(solver->X, &solver->to_all, &solver->all));
+  PetscCall(SNESCreate(comm, &solver->snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SolverDestroy(Solver *solver)
 {
   PetscFunctionBeginUser;
+  PetscCall(SNESDestroy(&solver->snes));
+  PetscCall(ChoicesDestroy(&solver->choices));
   PetscCall(VecScatterDestroy(&solver->to_all));
   PetscCall(VecDestroy(&solver->all));
-  PetscCall(PetscFree4(solver->unknown_of, solver->gradient, solver->columns, solver->values));
+  PetscCall(VecDestroy(&solver->X));
+  PetscCall(PetscFree3(solver->gradient, solver->columns, solver->values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SolverConfigure(Solver *solver, SNES snes, Vec X)
+PetscErrorCode SolverConfigure(Solver *solver, const char prefix[])
 {
+  SNES      snes = solver->snes;
   Vec       F;
   Mat       J;
   PetscBool is_ipsr;
 
   PetscFunctionBeginUser;
-  PetscCall(CreateJacobian(solver, &J));
+  PetscCall(CreateJacobian(solver, prefix, &J));
+  PetscCall(SNESSetOptionsPrefix(snes, prefix));
   PetscCall(SNESSetType(snes, SNESIPSR));
-  PetscCall(VecDuplicate(X, &F));
+  PetscCall(VecDuplicate(solver->X, &F));
   PetscCall(SNESSetFunction(snes, F, FormFunction, solver));
   PetscCall(VecDestroy(&F));
   PetscCall(SNESSetJacobian(snes, J, J, FormJacobian, solver));
   PetscCall(MatDestroy(&J));
   PetscCall(SNESSetCheckJacobianDomainError(snes, PETSC_TRUE));
   PetscCall(SNESSetFromOptions(snes));
-  PetscCall(SetIntervals(solver, snes, X, true));
+  PetscCall(SetIntervals(solver, true));
   PetscCall(PetscObjectTypeCompare((PetscObject)snes, SNESIPSR, &is_ipsr));
   if (is_ipsr) { /* another type knows no domain limits, but its answer is judged by them */
-    PetscCall(SetIntervals(solver, snes, X, false));
+    PetscCall(SetIntervals(solver, false));
     PetscCall(SNESIPSRSetNames(snes, FormName, solver));
+    if (solver->system->model->origin)
+      PetscCall(ChoicesCreate(solver->system, solver->start, solver->end, snes, &solver->choices));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SolverSolve(const Solver *solver, PetscInt max_iterations, Outcome *outcome)
+{
+  PetscScalar *x;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetArrayWrite(solver->X, &x));
+  for (PetscInt u = solver->start; u < solver->end; u++)
+    x[u - solver->start] = solver->system->x[solver->part.variables[u]];
+  PetscCall(VecRestoreArrayWrite(solver->X, &x));
+  PetscCall(
+      SNESSetTolerances(solver->snes, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, max_iterations, PETSC_DEFAULT));
+  PetscCall(SNESSolve(solver->snes, NULL, solver->X));
+  PetscCall(SNESGetConvergedReason(solver->snes, &outcome->reason));
+  PetscCall(SNESGetIterationNumber(solver->snes, &outcome->iterations));
+  PetscCall(SNESGetFunctionNorm(solver->snes, &outcome->norm));
+  PetscCall(Gather(solver, solver->X));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

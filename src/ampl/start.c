@@ -1,17 +1,14 @@
 /* The starting point */
 #include "driver.h"
 
-void SystemNudge(const System *system, double fraction, double x[])
+double SystemNudge(const System *system, int j, double fraction)
 {
-  for (int j = 0; j < system->model->nvariables; j++) {
-    const Variable *variable = &system->variables[j];
-    const double    below = x[j] - VariableLowest(variable), above = VariableHighest(variable) - x[j];
-    /* Uneven, so that differences of equal unknowns move too */
-    const double step = fraction * (1 + fmod(0.618034 * j, 1)) * PetscMax(1, fabs(x[j]));
+  const Variable *variable = &system->variables[j];
+  const double    x = system->x[j], below = x - VariableLowest(variable), above = VariableHighest(variable) - x;
+  const double    step = fraction * Uneven(j) * PetscMax(1, fabs(x));
 
-    if (variable->role == ROLE_CONSTANT || variable->role == ROLE_ELIMINATED) continue;
-    x[j] += above >= below ? PetscMin(step, above / 2) : -PetscMin(step, below / 2);
-  }
+  if (variable->role == ROLE_CONSTANT || variable->role == ROLE_ELIMINATED) return x;
+  return above >= below ? x + PetscMin(step, above / 2) : x - PetscMin(step, below / 2);
 }
 
 void SystemClipStart(System *system)
@@ -27,11 +24,9 @@ void SystemClipStart(System *system)
 
 static bool IsEvaluable(const Model *model, const double x[])
 {
-  double body;
-
-  if (!ModelSetPoint(model, x)) return false;
+  ModelSetPoint(model, x);
   for (int i = 0; i < model->nrows; i++)
-    if (!model->is_linear[i] && !ModelGetBody(model, x, i, &body)) return false;
+    if (!model->is_linear[i] && isnan(ModelGetBody(model, i))) return false;
   return true;
 }
 
@@ -46,10 +41,8 @@ PetscErrorCode SystemMendStart(System *system)
   PetscFunctionBeginUser;
   PetscCall(PetscMalloc1(model->nvariables, &x));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(fractions) && !evaluable; k++) {
-    PetscCall(PetscArraycpy(x, system->x, model->nvariables));
-    SystemNudge(system, fractions[k], x);
     for (int j = 0; j < model->nvariables; j++)
-      if (model->has_guess[j] || j >= model->nnonlinear) x[j] = system->x[j];
+      x[j] = model->has_guess[j] || !model->is_nonlinear[j] ? system->x[j] : SystemNudge(system, j, fractions[k]);
     evaluable = IsEvaluable(model, x);
     if (evaluable) PetscCall(PetscArraycpy(system->x, x, model->nvariables));
   }

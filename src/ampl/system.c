@@ -252,8 +252,8 @@ PetscErrorCode SystemCreate(const Model *model, System *system, Result *result)
 
   PetscFunctionBeginUser;
   *system = (System){.model = model};
-  PetscCall(PetscCalloc5(n, &system->variables, model->nrows, &system->is_equation, n, &system->x, n,
-                         &system->eliminated, n, &system->unknowns));
+  PetscCall(PetscCalloc7(n, &system->variables, model->nrows, &system->is_equation, n, &system->x, n, &system->answer,
+                         n, &system->eliminated, n, &system->unknowns, n, &system->unknown_of));
   for (int j = 0; j < n; j++) {
     system->x[j]         = model->guess[j];
     system->variables[j] = (Variable){.lower = -INFINITY,
@@ -274,14 +274,17 @@ PetscErrorCode SystemCreate(const Model *model, System *system, Result *result)
   FindConstants(system, ROLE_PAIRED);
   SystemClipStart(system);
   PetscCall(SystemPair(system));
-  for (int j = 0; j < n; j++)
-    if (system->variables[j].role == ROLE_PAIRED) system->unknowns[system->nunknowns++] = j;
+  for (int j = 0; j < n; j++) {
+    system->unknown_of[j] = system->variables[j].role == ROLE_PAIRED ? system->nunknowns : -1;
+    if (system->unknown_of[j] >= 0) system->unknowns[system->nunknowns++] = j;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SystemDestroy(System *system)
 {
   PetscFunctionBeginUser;
-  PetscCall(PetscFree5(system->variables, system->is_equation, system->x, system->eliminated, system->unknowns));
+  PetscCall(PetscFree7(system->variables, system->is_equation, system->x, system->answer, system->eliminated,
+                       system->unknowns, system->unknown_of));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
