@@ -51,7 +51,7 @@ ifneq ($(PETSC_PC),)
 endif
 
 clean:
-	rm -rf $(BUILD) $(BUILD)-mpich
+	rm -rf $(BUILD) $(BUILD)-mpich $(BUILD)-conda
 
 define HELP
 Targets
@@ -60,7 +60,10 @@ Targets
   make demo-grid     generate a grid of pipes=100000, solve it on two ranks and check the answer
   make test          run the tests; search=TEXT selects by name
   make test-mpich    the same on PETSc $(MPICH_PETSC_VERSION) and MPICH, which are built once in IPSR_CACHE
+  make test-conda    pip-install into conda-forge's FEniCSx, made once in IPSR_CACHE, and test the package there
+  make python        lay out the Python package in $(BUILD)/python, for PYTHONPATH
   make bench         measure against the peers; rows='...' selects, small=1 shrinks, publish=1 updates the manual
+  make bench-python  time a batch of disjunctions from Python and from C; PYTHON must have petsc4py
   make setup         install Debian's PETSc if none is found (demo and test do this themselves)
   make install       install under prefix, staged in DESTDIR; make uninstall undoes it
   make dist          write a source archive of the last commit

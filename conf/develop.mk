@@ -4,11 +4,12 @@ MPICH_PETSC_VERSION := 3.26.2
 MPICH_SLEPC_VERSION := 3.26.1
 MPICH_PETSC_DIR     := $(IPSR_CACHE)/petsc-$(MPICH_PETSC_VERSION)-mpich
 
+CONDA_ENV ?= $(IPSR_CACHE)/conda
 VENV := $(IPSR_CACHE)/venv
-C_FILES      = $(shell find include src examples tests -name '*.[ch]')
+C_FILES      = $(shell find include src examples tests bench -name '*.[ch]')
 PYTHON_FILES = $(shell find src examples bench conf -name '*.py')
 
-.PHONY: venv test bench test-mpich petsc-mpich format lint lint-format lint-python lint-c
+.PHONY: venv test bench test-mpich petsc-mpich test-conda format lint lint-format lint-python lint-c
 
 venv:
 	@conf/make-venv '$(PYTHON)' '$(VENV)' conf/requirements.txt
@@ -30,6 +31,9 @@ test-mpich: petsc-mpich
 	@$(MAKE) test BUILD=$(BUILD)-mpich PETSC_DIR='$(MPICH_PETSC_DIR)' PETSC_ARCH= SLEPC_DIR= CC=mpicc.mpich \
 	  MPIEXEC=mpiexec.mpich
 
+test-conda:
+	@$(MPI_ENV) conf/test-conda '$(CONDA_ENV)' '$(BUILD)-conda'
+
 format: venv
 	clang-format -i $(C_FILES)
 	$(VENV)/bin/ruff format --quiet
@@ -49,7 +53,7 @@ TIDY_FLAGS = -std=gnu11 $(WARNINGS) -fno-caret-diagnostics \
   -Xclang -analyzer-config -Xclang max-nodes=20000 $(call system_includes,$(filter -I%,$(shell $(CC) -show)))
 
 # Only what has changed is checked again
-TIDY_STAMPS := $(patsubst %.c,$(BUILD)/tidy/%.ok,$(SOURCES) tests/yield.c examples/hosts/cmake/app.c)
+TIDY_STAMPS := $(patsubst %.c,$(BUILD)/tidy/%.ok,$(SOURCES) tests/yield.c src/python/callbacks.c bench/batch.c examples/hosts/cmake/app.c)
 lint-c: $(TIDY_STAMPS)
 $(BUILD)/tidy/%.ok: %.c .clang-tidy
 	@mkdir -p $(@D) && $(CC) $(call cppflags,$<) -MM -MP -MT $@ -MF $(@:.ok=.d) $<

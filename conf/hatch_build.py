@@ -59,7 +59,9 @@ def find_petsc() -> Path:
     if not found:
         sys.exit(f"ipsr needs PETSc, and found none by petsc4py, PETSC_DIR or pkg-config.\n{INSTALL_PETSC}")
     if not Path(found, "lib/pkgconfig/petsc.pc").exists():
-        sys.exit(f"ipsr found no PETSc to build against in {found}: lib/pkgconfig/petsc.pc is missing.\n{INSTALL_PETSC}")
+        sys.exit(
+            f"ipsr found no PETSc to build against in {found}: lib/pkgconfig/petsc.pc is missing.\n{INSTALL_PETSC}"
+        )
     return Path(found)
 
 

@@ -21,3 +21,10 @@ $(LIBRARY).$(SOVERSION): $(LIBRARY) ;
 
 $(BUILD)/lib/libipsr-python.so: src/python/callbacks.c include/ipsr.h $(BUILD)/settings
 	$(call link,-shared -fPIC $(call cppflags,$<) $<)
+
+.PHONY: bench-python
+bench-python: python $(BUILD)/bench/batch
+	@$(MPI_ENV) PYTHONPATH=$(PACKAGE) $(PYTHON) bench/batch.py $(BUILD)/bench/batch
+
+$(BUILD)/bench/batch: bench/batch.c $(LIBRARY)
+	$(call link,$(call cppflags,$<) $< $(call use_library,..))

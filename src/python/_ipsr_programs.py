@@ -26,7 +26,8 @@ def reinstall_command() -> str:
             source = f"{origin['vcs_info']['vcs']}+{origin['url']}"
         elif origin and not origin["url"].endswith(".whl"):
             source = origin["url"]
-    return shlex.join([sys.executable, *"-m pip install --force-reinstall --no-deps --no-cache-dir".split(), source])
+    python = shlex.quote(sys.executable)
+    return f"{python} -m pip install --force-reinstall --no-deps --no-cache-dir {shlex.quote(source)}"
 
 
 def find_program(name: str) -> Path:

@@ -1,4 +1,4 @@
-/* Lets the solver call Python. A callback of cffi's would print an exception and drop it; these leave it set, as
+/* Lets the solver call Python. A callback of ctypes would print an exception and drop it; these leave it set, as
    petsc4py's own do, so that it comes out of SNES.solve(). The context is the Python callable. */
 #include <ipsr.h>
 

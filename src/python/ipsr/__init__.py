@@ -1,8 +1,110 @@
 """An interior point solver for conditional models and complementarity problems. See docs/python.md.
 
-Importing it starts PETSc and registers the SNES type "ipsr".
+Importing it starts PETSc, and registers the SNES type "ipsr" and, if Pyomo is installed, the solver "ipsr".
 """
 
-from ._library import SETTINGS as _SETTINGS
+import importlib
+import importlib.util
+from types import ModuleType
 
-__version__ = _SETTINGS["version"]
+from ._library import SETTINGS
+from ._result import Result
+from ._settings import (
+    curved_step,
+    finish,
+    formulation,
+    gondzio,
+    method,
+    nonmonotone,
+    potential,
+    regularization,
+    restarts,
+    scaling,
+    set_curved_step,
+    set_finish,
+    set_formulation,
+    set_gondzio,
+    set_method,
+    set_nonmonotone,
+    set_potential,
+    set_regularization,
+    set_restarts,
+    set_scaling,
+    set_sigma,
+    set_step_parameters,
+    set_warm_start,
+    sigma,
+    step_parameters,
+    warm_start,
+)
+from ._snes import (
+    active_set,
+    add_disjunction,
+    add_disjunctions,
+    degenerate_set,
+    diagnose,
+    multipliers,
+    set_branches,
+    set_domain_limits,
+    set_names,
+    set_products,
+    solve_adjoint,
+    solve_tangent,
+    terms,
+)
+from ._solve import Disjunctions, solve
+
+__all__ = [
+    "Disjunctions",
+    "Result",
+    "active_set",
+    "add_disjunction",
+    "add_disjunctions",
+    "curved_step",
+    "degenerate_set",
+    "diagnose",
+    "finish",
+    "formulation",
+    "gondzio",
+    "method",
+    "multipliers",
+    "nonmonotone",
+    "potential",
+    "regularization",
+    "restarts",
+    "scaling",
+    "set_branches",
+    "set_curved_step",
+    "set_domain_limits",
+    "set_finish",
+    "set_formulation",
+    "set_gondzio",
+    "set_method",
+    "set_names",
+    "set_nonmonotone",
+    "set_potential",
+    "set_products",
+    "set_regularization",
+    "set_restarts",
+    "set_scaling",
+    "set_sigma",
+    "set_step_parameters",
+    "set_warm_start",
+    "sigma",
+    "solve",
+    "solve_adjoint",
+    "solve_tangent",
+    "step_parameters",
+    "terms",
+    "warm_start",
+]
+__version__ = SETTINGS["version"]
+
+if importlib.util.find_spec("pyomo"):
+    from . import _pyomo  # noqa: F401
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name == "pipenet":
+        return importlib.import_module(".pipenet", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,12 +1,10 @@
 """Loads the C library into petsc4py's PETSc, after making sure that it was built for that one."""
 
+import ctypes
 import os
-import re
 import sys
 from pathlib import Path
-from typing import Any
 
-import cffi
 import numpy as np
 
 from _ipsr_programs import PACKAGE, read_settings, reinstall_command
@@ -32,36 +30,15 @@ except (ImportError, ValueError) as error:
 SETTINGS = read_settings()
 FOR_GOOD = os.RTLD_NOW | os.RTLD_NODELETE  # PETSc calls into the library as it ends, after Python has let go of it
 
-# PETSc's objects are opaque, and its enumerations are ints
-PETSC_DECLARATIONS = f"""
-typedef int{SETTINGS["index_bits"]}_t PetscInt;
-typedef int PetscErrorCode;
-typedef {"_Bool" if PETSc.Sys.getVersion() >= (3, 24) else "int"} PetscBool;
-typedef double PetscReal, PetscScalar;
-typedef void *SNES, *Vec, *IS, *PetscViewer;
-PetscErrorCode ISGetLocalSize(IS, PetscInt *);
-PetscErrorCode ISGetIndices(IS, const PetscInt **);
-PetscErrorCode ISRestoreIndices(IS, const PetscInt **);
-PetscErrorCode ISDestroy(IS *);
-PetscErrorCode PetscOptionsUsed(void *, const char *, PetscBool *);
-PetscErrorCode PetscInitialized(PetscBool *);
-int MPI_Initialized(int *);
-PetscErrorCode IPSRPythonFunction(SNES, PetscInt, const PetscScalar *, PetscScalar *, PetscScalar *, void *);
-PetscErrorCode IPSRPythonJacobian(SNES, PetscInt, const PetscScalar *, PetscScalar *, PetscScalar *, void *);
-PetscErrorCode IPSRPythonName(SNES, SNESIPSRItem, PetscInt, char *, size_t, void *);
-"""
-
 
 def library_path(name: str) -> Path:
     """Where a shared library of the package is."""
     return PACKAGE / "lib" / name
 
 
-def _declarations() -> str:
-    """The header as cffi can read it, so that the two cannot disagree."""
-    header = re.sub(r"^\s*#.*", "", (PACKAGE / "include" / "ipsr.h").read_text(), flags=re.MULTILINE)
-    types, _, functions = PETSC_DECLARATIONS.partition("*PetscViewer;")
-    return types + "*PetscViewer;" + header.replace("PETSC_EXTERN", "extern") + functions
+def load(path: Path | str) -> ctypes.PyDLL:
+    """Its calls keep the interpreter's lock, without which petsc4py's printing crashes, and pass exceptions on."""
+    return ctypes.PyDLL(str(path), FOR_GOOD)
 
 
 def _mismatch(difference: str) -> ImportError:
@@ -72,11 +49,11 @@ def _mismatch(difference: str) -> ImportError:
     )
 
 
-def _address(library: Any, name: str) -> int | None:
-    return int(ffi.cast("uintptr_t", getattr(library, name))) if hasattr(library, name) else None
+def _address(library: ctypes.PyDLL, name: str) -> int | None:
+    return ctypes.cast(getattr(library, name, None) or 0, ctypes.c_void_p).value
 
 
-def _load() -> Any:
+def _load_solver() -> ctypes.PyDLL:
     if np.dtype(PETSc.ScalarType) != np.float64:
         raise ImportError(
             f"ipsr needs a PETSc with real scalars in double precision, but petsc4py's has {np.dtype(PETSc.ScalarType)}"
@@ -87,10 +64,10 @@ def _load() -> Any:
     if np.iinfo(PETSc.IntType).bits != int(SETTINGS["index_bits"]):
         raise _mismatch("with another size of indices")
     try:
-        library = ffi.dlopen(str(library_path("libipsr.so.0.1")), FOR_GOOD)
+        library = load(library_path("libipsr.so.0.1"))
     except OSError as error:
-        raise _mismatch(f"and the library does not load ({str(error).partition('.  Additionally')[0]})") from None
-    host = ffi.dlopen(PETSc.__file__)
+        raise _mismatch(f"and the library does not load ({error})") from None
+    host = load(PETSc.__file__)
     if any(_address(library, name) != _address(host, name) for name in ("PetscInitialized", "MPI_Initialized")):
         raise _mismatch("another build")
     if library.SNESIPSRRegister():
@@ -98,23 +75,5 @@ def _load() -> Any:
     return library
 
 
-ffi = cffi.FFI()
-ffi.cdef(_declarations())
-lib = _load()
-callbacks = ffi.dlopen(str(library_path("libipsr-python.so")), FOR_GOOD)
-
-
-def call(name: str, *arguments: Any) -> None:
-    """Calls a C function. PETSc objects go by their handles, None as NULL, and arrays by their addresses."""
-
-    def convert(argument: Any) -> Any:
-        if isinstance(argument, PETSc.Object):
-            if not argument.handle:
-                raise ValueError(f"The {type(argument).__name__} has not been created, or has been destroyed")
-            return ffi.cast("void *", argument.handle)
-        if isinstance(argument, np.ndarray):
-            return ffi.from_buffer("PetscInt[]", argument)
-        return ffi.NULL if argument is None else argument
-
-    if code := getattr(lib, name)(*map(convert, arguments)):
-        raise PETSc.Error(code)
+lib = _load_solver()
+callbacks = load(library_path("libipsr-python.so"))
