@@ -28,9 +28,23 @@ PETSC_EXTERN PetscErrorCode SNESIPSRRegister(void);
 typedef PetscErrorCode SNESIPSRTermsFn(SNES snes, PetscInt d, const PetscScalar x[], PetscScalar r[], PetscScalar g[],
                                        void *ctx);
 
+/* The same for a whole batch of n like disjunctions: x[n][ncols], r[n][nterms][nrows] and g[n][nboundaries], to which a
+   Jacobian adds a last index [ncols] */
+typedef PetscErrorCode SNESIPSRBatchFn(SNES snes, PetscInt n, const PetscScalar x[], PetscScalar r[], PetscScalar g[],
+                                       void *ctx);
+
+/* Under a TS, a column of a disjunction may be the time, or the time derivative of unknown i */
+#define SNES_IPSR_TIME    (-2)
+#define SNES_IPSR_RATE(i) (-3 - (i))
+
 PETSC_EXTERN PetscErrorCode SNESIPSRAddDisjunction(SNES snes, PetscInt nterms, PetscInt nboundaries, PetscInt nrows,
                                                    const PetscInt rows[], PetscInt ncols, const PetscInt cols[],
                                                    SNESIPSRTermsFn *function, SNESIPSRTermsFn *jacobian, void *ctx);
+PETSC_EXTERN PetscErrorCode SNESIPSRAddDisjunctions(SNES snes, PetscInt n, PetscInt nterms, PetscInt nboundaries,
+                                                    PetscInt nrows, const PetscInt rows[], PetscInt ncols,
+                                                    const PetscInt cols[], SNESIPSRBatchFn *function,
+                                                    SNESIPSRBatchFn *jacobian, void *ctx);
+PETSC_EXTERN PetscErrorCode SNESIPSRSetBranches(SNES snes, PetscInt nconditions, const PetscInt then[]);
 PETSC_EXTERN PetscErrorCode SNESIPSRSetProducts(SNES snes, PetscInt n, const PetscInt rows[], const PetscInt first[],
                                                 const PetscInt second[]);
 PETSC_EXTERN PetscErrorCode SNESIPSRSetDomainLimits(SNES snes, Vec lower, Vec upper);

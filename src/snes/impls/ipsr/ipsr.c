@@ -19,10 +19,14 @@ static PetscErrorCode SNESSetUp_IPSR(SNES snes)
 
 static PetscErrorCode SNESReset_IPSR(SNES snes)
 {
+  PetscBool keep;
+
   PetscFunctionBegin;
   if (snes->ops->solve != SNESSolve_IPSR) PetscFunctionReturn(PETSC_SUCCESS); /* left behind by SNESSetType() */
   PetscCall(IPSRStorageReset(snes));
   PetscCall(IPSRNewtonReset(((SNES_IPSR *)snes->data)->newton));
+  PetscCall(IPSRPrepareReset(((SNES_IPSR *)snes->data)->problem, &keep));
+  if (keep) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IPSRProblemReset(((SNES_IPSR *)snes->data)->problem));
   PetscCall(VecDestroy(&snes->xl));
   PetscCall(VecDestroy(&snes->xu));

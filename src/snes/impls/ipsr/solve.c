@@ -69,6 +69,10 @@ static PetscErrorCode Iterate(SNES snes)
   ipsr->previous_scaled_fnorm = ipsr->scaled_fnorm;
   if (!ipsr->step.failure) PetscCall(IPSRLinearize(snes));
   if (ipsr->step.failure) PetscFunctionReturn(PETSC_SUCCESS);
+  if (IPSRIsInterior(ipsr) && ipsr->problem->replaces) {
+    IPSRCallForms(ipsr->problem, remodel, &(IPSRPoint){snes->vec_sol, snes->vec_func, ipsr->w});
+    PetscCall(IPSRPotentialAt(snes, snes->vec_func, ipsr->w, &ipsr->potential));
+  }
   PetscCall(IPSRNewtonForm(
       ipsr->newton, &(IPSRPoint){snes->vec_sol, snes->vec_func, IPSRIsInterior(ipsr) ? ipsr->w : NULL}, ipsr->shift,
       (PetscBool)(!IPSRIsInterior(ipsr) && ipsr->probation.steps > 0 && ipsr->probation.norm <= 1e-3 * snes->xnorm)));

@@ -4,9 +4,9 @@
 
 /* One disjunction, with its values at the point and their derivatives */
 typedef struct {
-  const IPSRDisjunction *d; /* NULL unless the row is the first of a disjunction */
-  PetscInt               term;
-  const PetscReal       *values, *gradients, *sizes;
+  IPSRDisjunction  d; /* has no batch unless the row is the first of a disjunction */
+  PetscInt         term;
+  const PetscReal *values, *gradients, *sizes;
 } View;
 
 static IPSRDisjunctions Disjunctions(const IPSRDiagnosis *diagnosis)
@@ -16,12 +16,12 @@ static IPSRDisjunctions Disjunctions(const IPSRDiagnosis *diagnosis)
 
 static View ViewAt(const IPSRDiagnosis *diagnosis, PetscInt i)
 {
-  IPSRDisjunctions       all    = Disjunctions(diagnosis);
-  const PetscInt         number = diagnosis->disjunction_of[i];
-  const IPSRDisjunction *d      = number < 0 ? NULL : &all->list[number];
+  IPSRDisjunctions      all    = Disjunctions(diagnosis);
+  const PetscInt        number = diagnosis->disjunction_of[i];
+  const IPSRDisjunction d      = number < 0 ? (IPSRDisjunction){0} : IPSRFindDisjunction(all, number);
 
-  if (!d || all->rows[d->row] != diagnosis->problem->offset + i) return (View){0};
-  return (View){d, all->terms[number], all->base + d->value, all->gradients + d->gradient, all->sizes + d->value};
+  if (!d.batch || all->rows[d.row] != diagnosis->problem->offset + i) return (View){0};
+  return (View){d, all->terms[number], all->base + d.value, all->gradients + d.gradient, all->sizes + d.value};
 }
 
 PetscErrorCode IPSRMapDisjunctions(IPSRDiagnosis *diagnosis)
@@ -32,9 +32,8 @@ PetscErrorCode IPSRMapDisjunctions(IPSRDiagnosis *diagnosis)
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(problem->n, &diagnosis->disjunction_of));
   for (PetscInt i = 0; i < problem->n; i++) diagnosis->disjunction_of[i] = -1;
-  for (PetscInt k = 0; all && k < all->n; k++)
-    for (PetscInt j = 0; j < all->list[k].nrows; j++)
-      diagnosis->disjunction_of[all->rows[all->list[k].row + j] - problem->offset] = k;
+  IPSRForEach(all, d)
+    for (PetscInt j = 0; j < d.nrows; j++) diagnosis->disjunction_of[all->rows[d.row + j] - problem->offset] = d.number;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -46,33 +45,21 @@ PetscErrorCode IPSRSetTermRows(const IPSRDiagnosis *diagnosis, PetscBool scales,
 
   PetscFunctionBegin;
   PetscCall(VecGetArray(v, &a));
-  for (PetscInt k = 0; all && k < all->n; k++) {
-    const IPSRDisjunction *d      = &all->list[k];
-    const PetscReal       *source = (scales ? all->sizes : all->values) + d->value + all->terms[k] * d->nrows;
+  IPSRForEach(all, d) {
+    const PetscReal *source = (scales ? all->sizes : all->values) + d.value + all->terms[d.number] * d.nrows;
 
-    for (PetscInt j = 0; j < d->nrows; j++) a[all->rows[d->row + j] - diagnosis->problem->offset] = source[j];
+    for (PetscInt j = 0; j < d.nrows; j++) a[all->rows[d.row + j] - diagnosis->problem->offset] = source[j];
   }
   PetscCall(VecRestoreArray(v, &a));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The sign that value k must have in the region of a term, or 0 if it may have either */
-static PetscReal RequiredSign(const IPSRDisjunction *d, PetscInt term, PetscInt k)
-{
-  PetscInt link;
-
-  if (!d->nboundaries) return k / d->nrows != term;
-  if (k < d->nterms * d->nrows) return 0;
-  link = (k - d->nterms * d->nrows) / IPSRLinkWidth(d);
-  return (link == term - 1) - (link == term);
-}
-
 static PetscBool Holds(View view, PetscInt term)
 {
-  for (PetscInt k = 0; k < IPSRCountValues(view.d); k++) {
-    const PetscReal value = view.values[k] / PetscAbsReal(view.sizes[k]), sign = RequiredSign(view.d, term, k);
+  for (PetscInt k = 0; k < IPSRCountValues(&view.d); k++) {
+    const PetscReal value = view.values[k] / PetscAbsReal(view.sizes[k]), sign = IPSRRequiredSign(&view.d, term, k);
 
-    if (k / view.d->nrows == term && !(PetscAbsReal(value) <= IPSR_DEGENERATE)) return PETSC_FALSE;
+    if (k / view.d.nrows == term && !(PetscAbsReal(value) <= IPSR_DEGENERATE)) return PETSC_FALSE;
     if (sign != 0 && !(sign * value >= -IPSR_DEGENERATE)) return PETSC_FALSE;
   }
   return PETSC_TRUE;
@@ -83,7 +70,7 @@ static PetscReal Degenerate(const IPSRDiagnosis *diagnosis, PetscInt i)
   const View view  = ViewAt(diagnosis, i);
   PetscInt   count = 0;
 
-  for (PetscInt term = 0; view.d && term < view.d->nterms; term++) count += Holds(view, term);
+  for (PetscInt term = 0; view.d.batch && term < view.d.nterms; term++) count += Holds(view, term);
   return count > 1;
 }
 
@@ -95,8 +82,8 @@ static PetscErrorCode Name(const IPSRDiagnosis *diagnosis, PetscInt i, char line
 /* The inner product of two values as functions: their derivatives, and what they are here and at the user's guess */
 static PetscReal Dot(const IPSRDiagnosis *diagnosis, View view, PetscInt a, PetscInt b)
 {
-  const PetscInt   ncols    = view.d->ncols;
-  const PetscReal *at_guess = diagnosis->extra[0] + view.d->value, *sizes = diagnosis->extra[1] + view.d->col;
+  const PetscInt   ncols    = view.d.ncols;
+  const PetscReal *at_guess = diagnosis->extra[0] + view.d.value, *sizes = diagnosis->extra[1] + view.d.col;
   PetscReal        sum = view.values[a] * view.values[b] + at_guess[a] * at_guess[b];
 
   for (PetscInt c = 0; c < ncols; c++)
@@ -122,8 +109,8 @@ static PetscBool IsCombination(const IPSRDiagnosis *diagnosis, View view, PetscI
 /* The first boundary that says nothing new, or -1. It repeats an earlier one, or else what signs would say. */
 static PetscInt FindRedundant(const IPSRDiagnosis *diagnosis, View view, PetscInt *repeated)
 {
-  for (PetscInt l = 0; view.d && view.d->nterms == 2 && l < view.d->nboundaries; l++) {
-    const PetscInt nrows = view.d->nrows, first = IPSRLinkBoundary(view.d, 0);
+  for (PetscInt l = 0; view.d.batch && view.d.nterms == 2 && l < view.d.nboundaries; l++) {
+    const PetscInt nrows = view.d.nrows, first = IPSRLinkBoundary(&view.d, 0);
 
     for (*repeated = 0; *repeated < l; ++*repeated)
       if (IsCombination(diagnosis, view, first + l, first + *repeated, first + *repeated)) return l;
@@ -162,14 +149,14 @@ static PetscReal SingularSums(const IPSRDiagnosis *diagnosis, PetscInt i)
   PetscReal  least = PETSC_MAX_REAL, most = 0;
   PetscInt   width;
 
-  if (!view.d || view.d->nterms != 2 || diagnosis->problem->options->formulation != SNES_IPSR_FORMULATION_CYCLIC)
+  if (!view.d.batch || view.d.nterms != 2 || diagnosis->problem->options->formulation != SNES_IPSR_FORMULATION_CYCLIC)
     return 0;
-  width = view.d->nrows + view.d->nboundaries;
+  width = view.d.nrows + view.d.nboundaries;
   for (PetscInt frequency = 0; frequency < width; frequency++) {
     PetscReal cosines = 0, sines = 0;
 
     for (PetscInt t = 0; t < width; t++) {
-      const PetscInt  k     = t < view.d->nrows ? (1 - view.term) * view.d->nrows + t : view.d->nrows + t;
+      const PetscInt  k     = t < view.d.nrows ? (1 - view.term) * view.d.nrows + t : view.d.nrows + t;
       const PetscReal slack = PetscAbsReal(view.values[k] / view.sizes[k]),
                       angle = 2 * PETSC_PI * (PetscReal)(frequency * t) / (PetscReal)width;
 
@@ -186,7 +173,7 @@ static PetscReal SingularSums(const IPSRDiagnosis *diagnosis, PetscInt i)
 static PetscErrorCode CreateSamples(IPSRDiagnosis *diagnosis, Vec samples[2])
 {
   IPSRDisjunctions all   = Disjunctions(diagnosis);
-  const PetscInt   count = all->n ? all->list[all->n - 1].value + IPSRCountValues(&all->list[all->n - 1]) : 0;
+  const PetscInt   count = (PetscInt)all->nvalues;
   PetscScalar     *values;
 
   PetscFunctionBegin;
@@ -195,8 +182,8 @@ static PetscErrorCode CreateSamples(IPSRDiagnosis *diagnosis, Vec samples[2])
   PetscCall(VecGetArrayWrite(samples[0], &values));
   PetscCall(PetscArraycpy(values, all->values, count));
   PetscCall(VecRestoreArrayWrite(samples[0], &values));
-  PetscCall(VecDuplicate(all->gathered, &samples[1]));
-  PetscCall(IPSRGather(all->gather, diagnosis->field[IPSR_SIZE], samples[1]));
+  PetscCall(VecDuplicate(all->columns.other, &samples[1]));
+  PetscCall(IPSRGatherChange(all, diagnosis->field[IPSR_SIZE], samples[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -235,7 +222,7 @@ static PetscReal Jumped(const IPSRDiagnosis *diagnosis, PetscInt i)
 {
   const View view = ViewAt(diagnosis, i);
 
-  return view.d && view.d->jumped;
+  return view.d.batch && Disjunctions(diagnosis)->jumped[view.d.number];
 }
 
 PetscErrorCode IPSRReportJumps(IPSRDiagnosis *diagnosis)
@@ -254,12 +241,12 @@ static PetscReal Blocking(const IPSRDiagnosis *diagnosis, PetscInt i)
   const View view  = ViewAt(diagnosis, i);
   PetscReal  reach = 1;
 
-  for (PetscInt k = 0; view.d && k < IPSRCountValues(view.d); k++) {
-    const PetscReal sign   = RequiredSign(view.d, view.term, k);
+  for (PetscInt k = 0; view.d.batch && k < IPSRCountValues(&view.d); k++) {
+    const PetscReal sign   = IPSRRequiredSign(&view.d, view.term, k);
     PetscReal       change = 0;
 
-    for (PetscInt c = 0; c < view.d->ncols; c++)
-      change += view.gradients[k * view.d->ncols + c] * diagnosis->extra[0][view.d->col + c];
+    for (PetscInt c = 0; c < view.d.ncols; c++)
+      change += view.gradients[k * view.d.ncols + c] * diagnosis->extra[0][view.d.col + c];
     reach = PetscMin(reach, IPSRFractionToZero(sign * view.values[k], sign * change, PetscAbsReal(view.sizes[k])));
   }
   return 1 - reach;
@@ -280,7 +267,7 @@ PetscErrorCode IPSRReportBlockingTerms(IPSRDiagnosis *diagnosis, PetscInt *found
   PetscFunctionBegin;
   *found = 0;
   if (!all) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(IPSRGather(all->gather, diagnosis->step, all->gathered));
-  PetscCall(IPSRList(diagnosis, &blocking, (Vec[]){all->gathered, NULL}, found));
+  PetscCall(IPSRGatherChange(all, diagnosis->step, all->columns.other));
+  PetscCall(IPSRList(diagnosis, &blocking, (Vec[]){all->columns.other, NULL}, found));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

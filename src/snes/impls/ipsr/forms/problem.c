@@ -125,6 +125,7 @@ static PetscErrorCode CountProducts(IPSRProblem problem)
 PetscErrorCode IPSRProblemSetUp(IPSRProblem problem, Vec x)
 {
   PetscFunctionBegin;
+  PetscCall(IPSRResumeDeclarations(problem, x));
   if (!problem->work) PetscCall(CreateStorage(problem, x));
   PetscCall(IPSRCheckVector(problem, x, PETSC_TRUE, "initial value"));
   PetscCall(IPSRCheckVector(problem, problem->domain.lower, PETSC_FALSE, "lower domain limit"));
@@ -178,6 +179,7 @@ PetscErrorCode IPSRProblemCreate(SNES snes, const IPSROptions *options, IPSRProb
 PetscErrorCode IPSRProblemDestroy(IPSRProblem *problem)
 {
   PetscFunctionBegin;
+  PetscCall(IPSRPrepareDestroy(*problem));
   PetscCall(IPSRProblemReset(*problem));
   for (IPSRForm form = (*problem)->forms; form != (*problem)->forms + IPSR_NFORMS; form++)
     PetscCall(PetscFree(form->data)); /* what a form remembers across a reset */

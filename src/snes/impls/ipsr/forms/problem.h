@@ -70,6 +70,9 @@ typedef struct {
 
   /* Chooses the slacks of a point, with products near mu or above */
   PetscErrorCode (*start)(IPSRForm, PetscReal mu, IPSRPoint *);
+  /* Before each interior step, after linearize: renews a model that goes by the slacks. The slacks and the form's rows
+     of F may change, but no row of G does. */
+  PetscErrorCode (*remodel)(IPSRForm, IPSRPoint *);
   /* Renews the slacks that are functions of x, after something else has moved it */
   PetscErrorCode (*follow)(IPSRForm, IPSRPoint *);
   /* Moves a trial point back, pair by pair, until each slack keeps at least a share of its value in w */
@@ -86,6 +89,11 @@ typedef struct {
      the given length from the slacks w, and is move in x. The rows arrive as (1 - length) F - F(trial). */
   PetscErrorCode (*defect)(IPSRForm, const PetscReal w[], PetscReal length, Vec move, const IPSRPoint *trial,
                            PetscReal rhs[]);
+
+  /* For derivatives of a solution, after linearize and a guess there. The first fills the replaced rows with the factors
+     by which rows() multiplies the user's residuals. The second marks with 1 the rows whose regime is not clear. */
+  PetscErrorCode (*weigh)(IPSRForm, PetscReal weights[]);
+  PetscErrorCode (*degenerate)(IPSRForm, PetscReal tolerance, PetscReal marks[]);
 
   /* The interior steps have converged, at the point last evaluated, to no solution: this scaled residual is left */
   PetscErrorCode (*dead_end)(IPSRForm, PetscReal residual);
@@ -140,6 +148,11 @@ struct _n_IPSRProblem {
   PetscBool solved;       /* a solve has ended, and the declarations have not changed since */
   Vec       work;         /* for forms/ alone, and never from one function to another */
 
+  void     *stepper;  /* the TS of this solve, or NULL */
+  PetscInt  grids;    /* of the present sequence, this one included */
+  PetscBool refining; /* between two of them */
+  IPSRBox   coarse;   /* the domain limits of the one before */
+
   PetscErrorCode (*guarded)(SNES, Vec, Vec, void *); /* the user's function, while guard.c stands in for it */
 };
 
@@ -169,6 +182,11 @@ PETSC_INTERN PetscErrorCode IPSRLocalInfeasibility(IPSRProblem, const IPSRPoint 
 PETSC_INTERN PetscErrorCode IPSRDifferentiate(IPSRProblem, const IPSRPoint *, PetscBool *);
 PETSC_INTERN PetscErrorCode IPSRGuessRegime(IPSRProblem, const IPSREvidence *, PetscInt *);
 PETSC_INTERN void           IPSRReleaseRegime(IPSRProblem);
+
+/* lifetime.c */
+PETSC_INTERN PetscErrorCode IPSRResumeDeclarations(IPSRProblem, Vec);
+PETSC_INTERN PetscErrorCode IPSRPrepareReset(IPSRProblem, PetscBool *keep);
+PETSC_INTERN PetscErrorCode IPSRPrepareDestroy(IPSRProblem);
 
 /* guard.c */
 PETSC_INTERN PetscErrorCode IPSRGuarded(IPSRProblem, PetscErrorCode (*)(void *), void *);

@@ -1,13 +1,116 @@
-/* Disjunctions as the user declares them: recording, checking, and the storage that they need */
+/* Disjunctions as the user declares them. Nothing is checked here: faults wait for the solve, where every rank can
+   raise them. */
 #include "disjunction.h"
 
 static PetscErrorCode Reserve(size_t needed, size_t unit, size_t *room, void *array)
 {
   PetscFunctionBegin;
   if (needed <= *room) PetscFunctionReturn(PETSC_SUCCESS);
-  *room = needed + needed / 2 + 16;
+  *room = PetscMax(needed, *room + *room / 2 + 16);
   PetscCall(PetscRealloc(*room * unit, array));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes room for more rows and columns */
+PetscErrorCode IPSRReserveIndices(IPSRDisjunctions all, size_t nrows, size_t ncols)
+{
+  PetscFunctionBegin;
+  PetscCall(Reserve(all->nrows + nrows, sizeof(*all->rows), &all->room[1], &all->rows));
+  PetscCall(Reserve(all->ncols + ncols, sizeof(*all->cols), &all->room[2], &all->cols));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool HaveSameForks(const IPSRBatch *a, const IPSRBatch *b)
+{
+  if (!a->forks || !b->forks) return (PetscBool)(a->forks == b->forks);
+  return (PetscBool)!memcmp(a->forks, b->forks, (size_t)IPSRCountLinks(&a->first) * sizeof(IPSRFork));
+}
+
+static PetscBool Continues(const IPSRBatch *a, const IPSRBatch *b)
+{
+  const IPSRDisjunction *d = &a->first, *e = &b->first;
+
+  if (a->together || b->together || a->grid || b->grid || a->objection || b->objection) return PETSC_FALSE;
+  if (a->function != b->function || a->jacobian != b->jacobian || a->ctx != b->ctx) return PETSC_FALSE;
+  if (d->nterms != e->nterms || d->nboundaries != e->nboundaries) return PETSC_FALSE;
+  if (d->nrows != e->nrows || d->ncols != e->ncols || e->col != d->col + (size_t)a->n * d->ncols) return PETSC_FALSE;
+  return HaveSameForks(a, b);
+}
+
+/* The last declaration joins the one before only when another follows, as its branches may yet be set */
+static PetscErrorCode MergeLast(IPSRDisjunctions all)
+{
+  IPSRBatch *last = all->nbatches > 1 ? &all->batches[all->nbatches - 1] : NULL;
+
+  PetscFunctionBegin;
+  if (!last || !Continues(last - 1, last)) PetscFunctionReturn(PETSC_SUCCESS);
+  last[-1].n += last->n;
+  PetscCall(PetscFree(last->forks));
+  all->nbatches--;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes over the batch's grid, if any */
+PetscErrorCode IPSRAddBatch(SNES snes, const IPSRBatch *batch, const PetscInt rows[], const PetscInt cols[])
+{
+  const size_t     n = (size_t)PetscMax(batch->n, 0), nrows = n * batch->first.nrows, ncols = n * batch->first.ncols;
+  IPSRProblem      problem;
+  IPSRForm         form;
+  IPSRDisjunctions all;
+  IPSRBatch       *added;
+
+  PetscFunctionBegin;
+  PetscCall(IPSRUseProblem(snes, &problem));
+  form = &problem->forms[IPSR_FORM_DISJUNCTIONS];
+  if (!form->data) PetscCall(PetscCalloc(sizeof(*all), &form->data));
+  all = (IPSRDisjunctions)form->data;
+  PetscCall(MergeLast(all));
+  PetscCall(Reserve((size_t)all->nbatches + 1, sizeof(*all->batches), &all->room[0], &all->batches));
+  PetscCall(IPSRReserveIndices(all, nrows, ncols));
+  added            = &all->batches[all->nbatches++];
+  *added           = *batch;
+  added->n         = (PetscInt)n;
+  added->first.row = all->nrows;
+  added->first.col = all->ncols;
+  if (batch->n < 0) added->objection = "the number of disjunctions is negative";
+  for (size_t j = 0; j < nrows; j++) all->rows[all->nrows++] = rows[j];
+  for (size_t c = 0; c < ncols; c++) all->cols[all->ncols++] = cols[c];
+  all->changed    = PETSC_TRUE;
+  problem->solved = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Forgets the declarations, or only those by index. The others will be placed on the next grid. */
+PetscErrorCode IPSRForgetBatches(IPSRDisjunctions all, PetscBool keep_grids)
+{
+  PetscInt kept = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < all->nbatches; k++) {
+    IPSRBatch *batch = &all->batches[k];
+
+    if (batch->grid && keep_grids) {
+      batch->grid->placed  = PETSC_FALSE;
+      all->batches[kept++] = *batch;
+      continue;
+    }
+    if (batch->grid) PetscCall(PetscFree2(batch->grid->fields, batch->grid->cols));
+    PetscCall(PetscFree(batch->grid));
+    PetscCall(PetscFree(batch->forks));
+  }
+  all->nbatches = kept;
+  all->nrows = all->ncols = 0;
+  all->changed            = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static IPSRBatch Describe(PetscInt n, PetscInt nterms, PetscInt nboundaries, PetscInt nrows, PetscInt ncols,
+                          SNESIPSRTermsFn *function, SNESIPSRTermsFn *jacobian, void *ctx)
+{
+  const IPSRDisjunction shape = {
+      .nterms = nterms, .nboundaries = nboundaries, .nrows = PetscMax(nrows, 0), .ncols = PetscMax(ncols, 0)};
+
+  return (IPSRBatch){.first = shape, .n = n, .function = function, .jacobian = jacobian, .ctx = ctx};
 }
 
 /*@C
@@ -22,7 +125,8 @@ static PetscErrorCode Reserve(size_t needed, size_t unit, size_t *room, void *ar
 . nrows       - the number of equations in each term
 . rows        - the rows that they occupy, by global index; this rank must own them
 . ncols       - the number of unknowns that the terms and boundaries depend on
-. cols        - these unknowns, by global index; any rank may own them
+. cols        - these unknowns, by global index; any rank may own them. Under a `TS` also `SNES_IPSR_TIME`, or
+                `SNES_IPSR_RATE(i)` for the time derivative of unknown i.
 . function    - given the unknowns x[c], fills r[t * nrows + j], equation j of term t, and the boundaries g[l]
 . jacobian    - fills r[(t * nrows + j) * ncols + c] and g[l * ncols + c], or `NULL` for finite differences
 - ctx         - passed to both
@@ -30,191 +134,127 @@ static PetscErrorCode Reserve(size_t needed, size_t unit, size_t *room, void *ar
   Level: beginner
 
   Notes:
-  With boundaries, term t holds where g[t-1] >= 0 and g[t] <= 0. If there are several boundaries between two terms they
-  are stored together, and all must have that sign. With none, the residuals of one term vanish and those of the other
-  are nonnegative.
+  With boundaries the meaning is: if (g[0] <= 0) term 0, else if (g[1] <= 0) term 1, and so on. On a boundary either
+  side may hold. The sign and the units of a residual are free, and a term may be NaN where it is not taken. If each
+  condition has several boundaries they are stored together, and must all be at most 0 for it to be true, and all at
+  least 0 for it to be false.
+
+  With no boundaries, the residuals of one term vanish and those of the other are nonnegative.
 
   Whatever the function and Jacobian of the `SNES` put in these rows is ignored, and the matrix needs no entries there.
   The unknowns of the same indices cannot have bounds, but may have domain limits.
 
-  Every term is evaluated on both sides of its boundaries, and should be smooth there. The callbacks are given the
-  number of the disjunction, counted from 0 on each rank, and must not communicate.
+  The callbacks are given the number of the disjunction, counted from 0 on each rank. They are also called at points
+  other than the iterate, so they must depend on the unknowns through x[] alone, and must not communicate.
 
   The next `SNESSolve()` checks the declaration. It lasts until `SNESReset()`.
 
-.seealso: `SNESIPSR`, `SNESIPSRGetTerms()`, `SNESIPSRSetDomainLimits()`, `SNESIPSRSetFormulation()`
+.seealso: `SNESIPSR`, `SNESIPSRAddDisjunctions()`, `SNESIPSRAddGridDisjunction()`, `SNESIPSRSetBranches()`,
+          `SNESIPSRGetTerms()`, `SNESIPSRSetDomainLimits()`
 @*/
 PetscErrorCode SNESIPSRAddDisjunction(SNES snes, PetscInt nterms, PetscInt nboundaries, PetscInt nrows,
                                       const PetscInt rows[], PetscInt ncols, const PetscInt cols[],
                                       SNESIPSRTermsFn *function, SNESIPSRTermsFn *jacobian, void *ctx)
 {
+  const IPSRBatch batch = Describe(1, nterms, nboundaries, rows ? nrows : 0, cols ? ncols : 0, function, jacobian, ctx);
+
+  PetscFunctionBegin;
+  PetscCall(IPSRAddBatch(snes, &batch, rows, cols));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  SNESIPSRAddDisjunctions - Declares a batch of like disjunctions, with one callback over arrays
+
+  Not Collective
+
+  Input Parameters:
++ snes        - the `SNES`, of type `SNESIPSR`
+. n           - the number of disjunctions, which may be 0
+. nterms      - the number of regimes of each
+. nboundaries - the number of its boundaries
+. nrows       - the number of equations in each term
+. rows        - the rows, as rows[n][nrows]
+. ncols       - the number of unknowns that each disjunction depends on
+. cols        - these unknowns, as cols[n][ncols]
+. function    - given x[n][ncols], fills r[n][nterms][nrows] and g[n][nboundaries]
+. jacobian    - fills r[n][nterms][nrows][ncols] and g[n][nboundaries][ncols], or `NULL` for finite differences
+- ctx         - passed to both
+
+  Level: intermediate
+
+  Note:
+  This means the same as n calls of `SNESIPSRAddDisjunction()`. The callbacks are always given the whole batch, and
+  ranks may call them unequally often.
+
+.seealso: `SNESIPSR`, `SNESIPSRAddDisjunction()`
+@*/
+PetscErrorCode SNESIPSRAddDisjunctions(SNES snes, PetscInt n, PetscInt nterms, PetscInt nboundaries, PetscInt nrows,
+                                       const PetscInt rows[], PetscInt ncols, const PetscInt cols[],
+                                       SNESIPSRBatchFn *function, SNESIPSRBatchFn *jacobian, void *ctx)
+{
+  IPSRBatch batch =
+      Describe(n, nterms, nboundaries, rows || !n ? nrows : 0, cols || !n ? ncols : 0, function, jacobian, ctx);
+
+  PetscFunctionBegin;
+  batch.together = PETSC_TRUE;
+  PetscCall(IPSRAddBatch(snes, &batch, rows, cols));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Fills the forks of a link that has count terms below it, from the first one on. False if the numbers do not fit. */
+static PetscBool Fork(const PetscInt then[], PetscInt link, PetscInt first, PetscInt count, IPSRFork forks[])
+{
+  for (; count > 1; first += then[link], count -= then[link], link += then[link]) {
+    const PetscInt inside = then[link], split = first + inside;
+
+    if (inside < 1 || inside >= count) return PETSC_FALSE;
+    forks[link] = (IPSRFork){{inside > 1 ? link + 1 : ~first, count - inside > 1 ? link + inside : ~split}, split};
+    if (!Fork(then, link + 1, first, inside, forks)) return PETSC_FALSE;
+  }
+  return PETSC_TRUE;
+}
+
+/*@
+  SNESIPSRSetBranches - Nests the conditions of the disjunctions that were declared last
+
+  Not Collective
+
+  Input Parameters:
++ snes        - the `SNES`, of type `SNESIPSR`
+. nconditions - the number of conditions, which is `nterms - 1`
+- then        - for each condition, how many terms lie inside the branch that is taken if it is true
+
+  Level: intermediate
+
+  Notes:
+  Conditions and terms are numbered in the order in which they are written. The default, all ones, is a chain of
+  else-ifs. {2, 1} means: if (g[0] <= 0) { if (g[1] <= 0) term 0, else term 1 } else term 2.
+
+  A condition may be NaN where it is not reached.
+
+.seealso: `SNESIPSR`, `SNESIPSRAddDisjunction()`
+@*/
+PetscErrorCode SNESIPSRSetBranches(SNES snes, PetscInt nconditions, const PetscInt then[])
+{
   IPSRProblem      problem;
-  IPSRForm         form;
   IPSRDisjunctions all;
+  IPSRBatch       *batch;
 
   PetscFunctionBegin;
   PetscCall(IPSRUseProblem(snes, &problem));
-  form = &problem->forms[IPSR_FORM_DISJUNCTIONS];
-  if (!form->data) PetscCall(PetscCalloc(sizeof(*all), &form->data));
-  all = (IPSRDisjunctions)form->data;
-  /* Faults wait for the solve, where every rank can raise them */
-  nrows = rows ? PetscMax(nrows, 0) : 0;
-  ncols = cols ? PetscMax(ncols, 0) : 0;
-  PetscCall(Reserve((size_t)all->n + 1, sizeof(*all->list), &all->room[0], &all->list));
-  PetscCall(Reserve((size_t)all->nrows + nrows, sizeof(*all->rows), &all->room[1], &all->rows));
-  PetscCall(Reserve((size_t)all->ncols + ncols, sizeof(*all->cols), &all->room[2], &all->cols));
-  all->list[all->n++] = (IPSRDisjunction){.nterms      = nterms,
-                                          .nboundaries = nboundaries,
-                                          .nrows       = nrows,
-                                          .ncols       = ncols,
-                                          .row         = all->nrows,
-                                          .col         = all->ncols,
-                                          .function    = function,
-                                          .jacobian    = jacobian,
-                                          .ctx         = ctx};
-  for (PetscInt j = 0; j < nrows; j++) all->rows[all->nrows++] = rows[j];
-  for (PetscInt c = 0; c < ncols; c++) all->cols[all->ncols++] = cols[c];
+  all = (IPSRDisjunctions)problem->forms[IPSR_FORM_DISJUNCTIONS].data;
+  PetscCheck(all && all->nbatches, PETSC_COMM_SELF, PETSC_ERR_ORDER, "Add a disjunction before setting its branches");
+  batch           = &all->batches[all->nbatches - 1];
   all->changed    = PETSC_TRUE;
   problem->solved = PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-const IPSRFormulation *IPSRFormulationOf(const IPSROptions *options, const IPSRDisjunction *d)
-{
-  if (options->formulation == SNES_IPSR_FORMULATION_CYCLIC) return &IPSRFormulationCyclic;
-  return d->nboundaries ? &IPSRFormulationSwitch : &IPSRFormulationSigns;
-}
-
-/* What is wrong with the counts of a disjunction, or NULL */
-static const char *Objection(const IPSRDisjunction *d)
-{
-  if (d->nterms < 2) return "it needs at least two terms";
-  if (d->nrows < 1) return "it needs at least one row";
-  if (d->ncols < 1) return "it must depend on at least one unknown";
-  if (!d->function) return "it needs a function";
-  if (d->nboundaries == 0 && d->nterms > 2)
-    return "signs can decide between two terms only, so a chain needs boundaries";
-  if (d->nboundaries < 0 || d->nboundaries % (d->nterms - 1))
-    return "the number of boundaries must be a multiple of the number of terms less one";
-  return NULL;
-}
-
-static PetscErrorCode CheckOne(IPSRForm form, PetscInt number, PetscInt N, IPSRFault *fault)
-{
-  IPSRProblem            problem   = form->problem;
-  IPSRDisjunctions       all       = (IPSRDisjunctions)form->data;
-  const IPSRDisjunction *d         = &all->list[number];
-  const char            *objection = Objection(d);
-  char                   name[IPSR_NAME_SIZE];
-  IPSRFault              own = {""};
-
-  PetscFunctionBegin;
-  if (objection) PetscCall(IPSRFaultSet(&own, "%s", objection));
-  for (PetscInt c = d->col; c < d->col + d->ncols; c++)
-    if (all->cols[c] < 0 || all->cols[c] >= N)
-      PetscCall(
-          IPSRFaultSet(&own, "unknown %" PetscInt_FMT " is out of the range [0, %" PetscInt_FMT ")", all->cols[c], N));
-  for (PetscInt j = d->row; j < d->row + d->nrows; j++) PetscCall(IPSRClaimRow(problem, all->rows[j], &own));
-  if (!own.message[0]) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(IPSRDescribe(problem, SNES_IPSR_ITEM_DISJUNCTION, number, name));
-  PetscCall(IPSRFaultSet(fault, "Inconsistent declaration of %s: %s", name, own.message));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode FreeStorage(IPSRDisjunctions all)
-{
-  PetscFunctionBegin;
-  PetscCall(VecScatterDestroy(&all->gather));
-  PetscCall(VecDestroy(&all->x));
-  PetscCall(VecDestroy(&all->gathered));
-  PetscCall(PetscFree6(all->values, all->base, all->gradients, all->sizes, all->sides, all->terms));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode CreateStorage(IPSRForm form)
-{
-  IPSRProblem      problem    = form->problem;
-  IPSRDisjunctions all        = (IPSRDisjunctions)form->data;
-  PetscInt         nvalues    = 0;
-  size_t           ngradients = 0;
-
-  PetscFunctionBegin;
-  PetscCall(FreeStorage(all));
-  all->differences = PETSC_FALSE;
-  for (IPSRDisjunction *d = all->list; d != all->list + all->n; d++) {
-    d->value    = nvalues;
-    d->gradient = ngradients;
-    nvalues += IPSRCountValues(d);
-    ngradients += (size_t)IPSRCountValues(d) * d->ncols;
-    if (!d->jacobian) all->differences = PETSC_TRUE;
+  PetscCall(PetscFree(batch->forks));
+  if (!then || nconditions < 1 || nconditions != IPSRCountLinks(&batch->first)) {
+    batch->objection = "its branches need one number for each condition, which is one less than the number of terms";
+    PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(IPSRAnyRank(problem->comm, &all->differences));
-  PetscCall(PetscCalloc6(nvalues, &all->values, nvalues, &all->base, ngradients, &all->gradients, nvalues, &all->sizes,
-                         nvalues, &all->sides, all->n, &all->terms));
-  PetscCall(IPSRCreateGather(problem, all->ncols, all->cols, &all->gather, &all->x));
-  PetscCall(VecDuplicate(all->x, &all->gathered));
-  all->changed = PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The formulation may differ from one solve to the next */
-static PetscErrorCode DeclareProducts(IPSRForm form)
-{
-  IPSRProblem      problem = form->problem;
-  IPSRDisjunctions all     = (IPSRDisjunctions)form->data;
-  size_t           values = 0, rows = 0, cols = 0, work = 0, asked;
-
-  PetscFunctionBegin;
-  for (IPSRDisjunction *d = all->list; d != all->list + all->n; d++) {
-    d->slack  = problem->G.nslacks;
-    d->G_row  = problem->G.nrows;
-    d->jumped = PETSC_FALSE;
-    PetscCall(IPSRFormulationOf(problem->options, d)->declare(d, &problem->G, &asked));
-    for (PetscInt k = 0; k < IPSRCountValues(d); k++) all->sizes[d->value + k] = 1;
-    values = PetscMax(values, (size_t)IPSRCountValues(d));
-    rows   = PetscMax(rows, (size_t)d->nrows);
-    cols   = PetscMax(cols, (size_t)d->ncols);
-    work   = PetscMax(work, asked);
-  }
-  PetscCall(PetscFree6(all->v, all->dv, all->weights, all->rhs, all->block, all->work));
-  PetscCall(PetscMalloc6(values, &all->v, values, &all->dv, rows * values, &all->weights, rows, &all->rhs, rows * cols,
-                         &all->block, work, &all->work));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode IPSRDisjunctionsSetUp(IPSRForm form, Vec x)
-{
-  IPSRProblem      problem = form->problem;
-  IPSRDisjunctions all     = (IPSRDisjunctions)form->data;
-  IPSRFault        fault   = {""};
-  PetscInt         N;
-
-  PetscFunctionBegin;
-  form->present = (PetscBool)(all != NULL);
-  PetscCall(IPSRAnyRank(problem->comm, &form->present));
-  if (!form->present) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!all) PetscCall(PetscNew(&all));
-  form->data = all;
-  PetscCall(VecGetSize(x, &N));
-  for (PetscInt k = 0; k < all->n && !fault.message[0]; k++) PetscCall(CheckOne(form, k, N, &fault));
-  PetscCall(IPSRFaultRaise(problem->comm, &fault));
-  PetscCall(IPSRAnyRank(problem->comm, &all->changed));
-  if (all->changed) PetscCall(CreateStorage(form));
-  PetscCall(DeclareProducts(form));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode IPSRDisjunctionsReset(IPSRForm form)
-{
-  IPSRDisjunctions all = (IPSRDisjunctions)form->data;
-
-  PetscFunctionBegin;
-  if (!all) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(FreeStorage(all));
-  PetscCall(PetscFree6(all->v, all->dv, all->weights, all->rhs, all->block, all->work));
-  PetscCall(PetscFree(all->list));
-  PetscCall(PetscFree(all->rows));
-  PetscCall(PetscFree(all->cols));
-  PetscCall(PetscFree(form->data));
+  PetscCall(PetscCalloc1(nconditions, &batch->forks));
+  if (!Fork(then, 0, 0, nconditions + 1, batch->forks))
+    batch->objection = "each of its branches must have at least one term, and leave one for the other branch";
   PetscFunctionReturn(PETSC_SUCCESS);
 }

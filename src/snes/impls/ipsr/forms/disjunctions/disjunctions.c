@@ -1,56 +1,122 @@
 /* The disjunction form: hands each disjunction to its formulation, and puts the result in the Newton system */
-#include "disjunction.h"
+#include "pieces.h"
+
+/* Whether an interior step, which has slacks w, goes by the model of pieces.h */
+static inline PetscBool ByPieces(const IPSRDisjunction *d, const PetscReal w[])
+{
+  return (PetscBool)(w && !d->batch->formulation);
+}
 
 static IPSRLocal Localize(IPSRForm form, const IPSRDisjunction *d, const PetscReal values[])
 {
-  IPSRProblem      problem = form->problem;
-  IPSRDisjunctions all     = (IPSRDisjunctions)form->data;
+  IPSRDisjunctions all = (IPSRDisjunctions)form->data;
 
-  return (IPSRLocal){d, &problem->G, IPSRScaledValues(all, d, values), all->sides + d->value, all->work};
+  return (IPSRLocal){d, &form->problem->G, IPSRScaledValues(all, d, values), all->sides + d->value, all->work};
+}
+
+/* Copies all->rhs to the rows of a disjunction */
+static inline void PutRows(IPSRForm form, const IPSRDisjunction *d, PetscReal rows[])
+{
+  IPSRDisjunctions all = (IPSRDisjunctions)form->data;
+
+  for (PetscInt j = 0; j < d->nrows; j++) rows[all->rows[d->row + j] - form->problem->offset] = all->rhs[j];
+}
+
+/* Turns each row of a model so that it rises with the unknown of its own index, as a proximal term expects */
+static void TurnRowsUp(IPSRDisjunctions all, const IPSRModel *m)
+{
+  const IPSRDisjunction *d    = m->d;
+  const PetscInt        *cols = (all->transient ? all->columns.unknowns : all->cols) + d->col, width = 1 + d->ncols;
+
+  for (PetscInt j = 0; j < d->nrows; j++) {
+    PetscReal slope = 0;
+
+    for (PetscInt c = 0; c < d->ncols; c++)
+      if (cols[c] == all->rows[d->row + j])
+        slope += m->row[j * width + 1 + c] * (all->transient ? all->columns.factors[d->col + c] : 1);
+    if (!(slope < 0)) continue;
+    for (PetscInt e = 0; e < width; e++) m->row[j * width + e] *= -1;
+    for (PetscInt l = 0; l < IPSRCountLinks(d); l++) m->pulls[l * d->nrows + j] *= -1;
+    for (PetscInt t = 0; t < d->nterms; t++) {
+      for (PetscInt e = 0; e < width && IPSRIsKnown(m, t); e++) IPSRLineOf(m, t)[j * width + e] *= -1;
+      for (PetscInt k = 0; k < d->nrows && IPSRIsKnown(m, t); k++) m->turns[(t * d->nrows + j) * d->nrows + k] *= -1;
+    }
+  }
+}
+
+static PetscErrorCode Remodel_Disjunctions(IPSRForm form, IPSRPoint *point)
+{
+  IPSRDisjunctions   all = (IPSRDisjunctions)form->data;
+  const PetscScalar *scale;
+
+  PetscFunctionBegin;
+  PetscCall(IPSRLinearizePieces(form, point->w));
+  PetscCall(VecGetArrayRead(all->columns.scale, &scale));
+  IPSRForEach(all, d) {
+    if (d.batch->formulation) continue;
+    const IPSRModel m = IPSRModelOf(all, &d);
+
+    IPSRPiecesCombine(&m, scale + d.col, all->work, point->w);
+    TurnRowsUp(all, &m);
+  }
+  PetscCall(VecRestoreArrayRead(all->columns.scale, &scale));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Start_Disjunctions(IPSRForm form, PetscReal mu, IPSRPoint *point)
 {
-  IPSRProblem      problem = form->problem;
-  IPSRDisjunctions all     = (IPSRDisjunctions)form->data;
+  IPSRDisjunctions all = (IPSRDisjunctions)form->data;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < all->n; k++) {
-    const IPSRLocal local = Localize(form, &all->list[k], all->values);
+  IPSRForEach(all, d) {
+    const IPSRLocal local = Localize(form, &d, all->values);
 
-    IPSRFormulationOf(problem->options, local.d)->start(&local, mu, point->w);
+    if (d.batch->formulation) d.batch->formulation->start(&local, mu, point->w);
+    else
+      for (PetscInt k = 0; k < d.batch->nslacks; k++)
+        point->w[d.slack + k] = PetscSqrtReal(mu * (getenv("MU") ? atof(getenv("MU")) : 1));
   }
+  PetscCall(Remodel_Disjunctions(form, point));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Infeasibility_Disjunctions(IPSRForm form, const PetscReal w[], PetscReal rows[], PetscReal *rest)
 {
-  IPSRProblem      problem = form->problem;
-  IPSRDisjunctions all     = (IPSRDisjunctions)form->data;
+  IPSRDisjunctions   all = (IPSRDisjunctions)form->data;
+  const PetscScalar *base, *x;
 
   PetscFunctionBegin;
-  for (PetscInt j = 0; j < all->nrows; j++) rows[all->rows[j] - problem->offset] = 0;
-  for (PetscInt k = 0; k < all->n; k++) {
-    const IPSRLocal local = Localize(form, &all->list[k], all->values);
+  PetscCall(VecGetArrayRead(all->columns.base, &base));
+  PetscCall(VecGetArrayRead(all->columns.x, &x));
+  IPSRForEach(all, d) {
+    if (d.batch->formulation) {
+      const IPSRLocal local = Localize(form, &d, all->values);
 
-    *rest += IPSRFormulationOf(problem->options, local.d)->infeasibility(&local, w);
+      *rest += d.batch->formulation->infeasibility(&local, w);
+      for (PetscInt j = 0; j < d.nrows; j++) all->rhs[j] = 0;
+    } else {
+      const IPSRModel m = IPSRModelOf(all, &d);
+
+      IPSRPiecesResidual(all, &m, base + d.col, x + d.col, w, all->rhs);
+    }
+    PutRows(form, &d, rows);
   }
+  PetscCall(VecRestoreArrayRead(all->columns.x, &x));
+  PetscCall(VecRestoreArrayRead(all->columns.base, &base));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Fills all->weights and all->rhs for one disjunction. An active-set step has the equations of the guessed term. */
-static PetscErrorCode Eliminate(IPSRForm form, const PetscReal w[], PetscInt number, const PetscReal target[])
+/* Fills all->weights and all->rhs, for slacks of the values or for the guessed term of an active-set step */
+static PetscErrorCode Eliminate(IPSRForm form, const IPSRDisjunction *d, const PetscReal w[], const PetscReal target[])
 {
-  IPSRProblem            problem = form->problem;
-  IPSRDisjunctions       all     = (IPSRDisjunctions)form->data;
-  const IPSRDisjunction *d       = &all->list[number];
-  const IPSRLocal        local   = Localize(form, d, all->base);
-  const PetscInt         nvalues = IPSRCountValues(d), first = all->terms[number] * d->nrows;
+  IPSRDisjunctions all     = (IPSRDisjunctions)form->data;
+  const IPSRLocal  local   = Localize(form, d, all->base);
+  const PetscInt   nvalues = IPSRCountValues(d), first = all->terms[d->number] * d->nrows;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < d->nrows * nvalues; k++) all->weights[k] = 0;
   for (PetscInt j = 0; j < d->nrows; j++) all->rhs[j] = 0;
-  if (w) PetscCall(IPSRFormulationOf(problem->options, d)->eliminate(&local, w, target, all->weights, all->rhs));
+  if (w) PetscCall(d->batch->formulation->eliminate(&local, w, target, all->weights, all->rhs));
   for (PetscInt j = 0; j < d->nrows && !w; j++) {
     all->weights[j * nvalues + first + j] = 1;
     all->rhs[j]                           = -local.v[first + j];
@@ -58,7 +124,7 @@ static PetscErrorCode Eliminate(IPSRForm form, const PetscReal w[], PetscInt num
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* block = weights times the scaled gradients. An idle term may be undefined, so a zero weight must not touch it. */
+/* Adds the weights times the scaled gradients to all->block. A zero weight must not touch an undefined term. */
 static void CombineGradients(IPSRDisjunctions all, const IPSRDisjunction *d)
 {
   const PetscInt nvalues = IPSRCountValues(d);
@@ -73,35 +139,52 @@ static void CombineGradients(IPSRDisjunctions all, const IPSRDisjunction *d)
   }
 }
 
-static PetscErrorCode Rows_Disjunctions(IPSRForm form, const PetscReal w[], PetscBool pattern_only, Mat matrix)
+/* Fills all->block, which arrives zeroed, with the derivatives of the rows by the unknowns */
+static PetscErrorCode FormBlock(IPSRForm form, const IPSRDisjunction *d, const PetscReal w[])
 {
   IPSRDisjunctions all = (IPSRDisjunctions)form->data;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < all->n; k++) {
-    const IPSRDisjunction *d = &all->list[k];
+  if (ByPieces(d, w)) {
+    const PetscReal *row = IPSRModelOf(all, d).row;
 
-    for (PetscInt e = 0; e < d->nrows * d->ncols; e++) all->block[e] = 0;
-    if (!pattern_only) {
-      PetscCall(Eliminate(form, w, k, NULL));
-      CombineGradients(all, d);
-    }
-    PetscCall(MatSetValues(matrix, d->nrows, all->rows + d->row, d->ncols, all->cols + d->col, all->block, ADD_VALUES));
+    for (PetscInt j = 0; j < d->nrows; j++)
+      for (PetscInt c = 0; c < d->ncols; c++) all->block[j * d->ncols + c] = row[j * (1 + d->ncols) + 1 + c];
+  } else {
+    PetscCall(Eliminate(form, d, w, NULL));
+    CombineGradients(all, d);
+  }
+  for (PetscInt e = 0; e < d->nrows * d->ncols && all->transient; e++)
+    all->block[e] *= all->columns.factors[d->col + e % d->ncols];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Rows_Disjunctions(IPSRForm form, const PetscReal w[], PetscBool pattern_only, Mat matrix)
+{
+  IPSRDisjunctions all  = (IPSRDisjunctions)form->data;
+  const PetscInt  *cols = all->transient ? all->columns.unknowns : all->cols;
+
+  PetscFunctionBegin;
+  IPSRForEach(all, d) {
+    for (PetscInt e = 0; e < d.nrows * d.ncols; e++) all->block[e] = 0;
+    if (!pattern_only) PetscCall(FormBlock(form, &d, w));
+    PetscCall(MatSetValues(matrix, d.nrows, all->rows + d.row, d.ncols, cols + d.col, all->block, ADD_VALUES));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Reduce_Disjunctions(IPSRForm form, const PetscReal w[], const PetscReal target[], PetscReal rhs[])
 {
-  IPSRProblem      problem = form->problem;
-  IPSRDisjunctions all     = (IPSRDisjunctions)form->data;
+  IPSRDisjunctions all = (IPSRDisjunctions)form->data;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < all->n; k++) {
-    const IPSRDisjunction *d = &all->list[k];
+  IPSRForEach(all, d) {
+    if (ByPieces(&d, w)) {
+      const IPSRModel m = IPSRModelOf(all, &d);
 
-    PetscCall(Eliminate(form, w, k, target));
-    for (PetscInt j = 0; j < d->nrows; j++) rhs[all->rows[d->row + j] - problem->offset] = all->rhs[j];
+      IPSRPiecesReduce(&m, target, all->rhs);
+    } else PetscCall(Eliminate(form, &d, w, target));
+    PutRows(form, &d, rhs);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -121,64 +204,84 @@ static void Differentiate(IPSRDisjunctions all, const IPSRDisjunction *d, const 
 static PetscErrorCode Recover_Disjunctions(IPSRForm form, const PetscReal w[], const PetscReal target[], Vec dx,
                                            PetscReal dw[])
 {
-  IPSRProblem        problem = form->problem;
-  IPSRDisjunctions   all     = (IPSRDisjunctions)form->data;
-  const PetscScalar *columns;
-
-  PetscFunctionBegin;
-  PetscCall(IPSRGather(all->gather, dx, all->gathered));
-  PetscCall(VecGetArrayRead(all->gathered, &columns));
-  for (PetscInt number = 0; number < all->n; number++) {
-    const IPSRDisjunction *d     = &all->list[number];
-    const IPSRLocal        local = Localize(form, d, all->base);
-
-    Differentiate(all, d, columns);
-    if (w) PetscCall(IPSRFormulationOf(problem->options, d)->recover(&local, w, target, all->dv, dw));
-    for (PetscInt k = d->value; k < d->value + IPSRCountValues(d) && !w; k++)
-      all->base[k] = all->values[k] + all->dv[k - d->value] * all->sizes[k];
-  }
-  PetscCall(VecRestoreArrayRead(all->gathered, &columns));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The curvature of the values, weighted as their changes are in the Newton matrix */
-static PetscErrorCode Defect_Disjunctions(IPSRForm form, const PetscReal w[], PetscReal length, Vec move,
-                                          const IPSRPoint *trial, PetscReal rhs[])
-{
   IPSRDisjunctions   all = (IPSRDisjunctions)form->data;
   const PetscScalar *columns;
 
   PetscFunctionBegin;
-  PetscCall(IPSRGather(all->gather, move, all->gathered));
-  PetscCall(VecGetArrayRead(all->gathered, &columns));
-  for (PetscInt number = 0; number < all->n; number++) {
-    const IPSRDisjunction *d       = &all->list[number];
-    const PetscInt         nvalues = IPSRCountValues(d);
+  PetscCall(IPSRGatherChange(all, dx, all->columns.other));
+  PetscCall(VecGetArrayRead(all->columns.other, &columns));
+  IPSRForEach(all, d) {
+    if (ByPieces(&d, w)) {
+      const IPSRModel m = IPSRModelOf(all, &d);
 
-    PetscCall(Eliminate(form, w, number, NULL));
-    Differentiate(all, d, columns);
-    for (PetscInt j = 0; j < d->nrows; j++) {
-      PetscReal sum = 0;
-
-      for (PetscInt k = 0, at = d->value; k < nvalues; k++, at++)
-        if (all->weights[j * nvalues + k] != 0)
-          sum += all->weights[j * nvalues + k] * ((all->values[at] - all->base[at]) / all->sizes[at] - all->dv[k]);
-      rhs[all->rows[d->row + j] - form->problem->offset] = -sum;
+      IPSRPiecesRecover(&m, target, columns + d.col, dw);
+      continue;
     }
+    const IPSRLocal local = Localize(form, &d, all->base);
+
+    Differentiate(all, &d, columns);
+    if (w) PetscCall(d.batch->formulation->recover(&local, w, target, all->dv, dw));
+    for (size_t k = d.value; k < d.value + IPSRCountValues(&d) && !w; k++)
+      all->base[k] = all->values[k] + all->dv[k - d.value] * all->sizes[k];
   }
-  PetscCall(VecRestoreArrayRead(all->gathered, &columns));
+  PetscCall(VecRestoreArrayRead(all->columns.other, &columns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Minus the curvature of the values, weighted as their changes are in the Newton matrix, in all->rhs */
+static PetscErrorCode WeighCurvature(IPSRForm form, const IPSRDisjunction *d, const PetscReal w[], const PetscReal dx[])
+{
+  IPSRDisjunctions all     = (IPSRDisjunctions)form->data;
+  const PetscInt   nvalues = IPSRCountValues(d);
+  const PetscReal *values = all->values + d->value, *base = all->base + d->value, *sizes = all->sizes + d->value;
+
+  PetscFunctionBegin;
+  PetscCall(Eliminate(form, d, w, NULL));
+  Differentiate(all, d, dx);
+  for (PetscInt j = 0; j < d->nrows; j++) {
+    const PetscReal *weights = all->weights + j * nvalues;
+
+    all->rhs[j] = 0;
+    for (PetscInt k = 0; k < nvalues; k++)
+      if (weights[k] != 0) all->rhs[j] -= weights[k] * ((values[k] - base[k]) / sizes[k] - all->dv[k]);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Defect_Disjunctions(IPSRForm form, const PetscReal w[], PetscReal length, Vec move,
+                                          const IPSRPoint *trial, PetscReal rhs[])
+{
+  IPSRDisjunctions   all = (IPSRDisjunctions)form->data;
+  const PetscScalar *dx, *base, *x;
+
+  PetscFunctionBegin;
+  PetscCall(IPSRGatherChange(all, move, all->columns.other));
+  PetscCall(VecGetArrayRead(all->columns.other, &dx));
+  PetscCall(VecGetArrayRead(all->columns.base, &base));
+  PetscCall(VecGetArrayRead(all->columns.x, &x));
+  IPSRForEach(all, d) {
+    if (ByPieces(&d, w)) {
+      const IPSRModel m = IPSRModelOf(all, &d);
+
+      IPSRPiecesResidual(all, &m, base + d.col, x + d.col, trial->w, all->rhs);
+      for (PetscInt j = 0; j < d.nrows; j++) all->rhs[j] = (1 - length) * m.row[j * (1 + d.ncols)] - all->rhs[j];
+    } else PetscCall(WeighCurvature(form, &d, w, dx));
+    PutRows(form, &d, rhs);
+  }
+  PetscCall(VecRestoreArrayRead(all->columns.x, &x));
+  PetscCall(VecRestoreArrayRead(all->columns.base, &base));
+  PetscCall(VecRestoreArrayRead(all->columns.other, &dx));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Describe_Disjunctions(IPSRForm form, PetscInt slack, char text[])
 {
-  IPSRProblem      problem = form->problem;
-  IPSRDisjunctions all     = (IPSRDisjunctions)form->data;
-  PetscInt         number  = 0;
+  PetscInt number = -1;
 
   PetscFunctionBegin;
-  while (number < all->n && all->list[number].slack <= slack) number++;
-  if (number) PetscCall(IPSRDescribe(problem, SNES_IPSR_ITEM_DISJUNCTION, number - 1, text));
+  IPSRForEach((IPSRDisjunctions)form->data, d)
+    if (d.slack <= slack) number = d.number;
+  if (number >= 0) PetscCall(IPSRDescribe(form->problem, SNES_IPSR_ITEM_DISJUNCTION, number, text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -191,11 +294,14 @@ const IPSRFormOps IPSRDisjunctionsOps = {
     .linearize     = IPSRDisjunctionsLinearize,
     .rescale       = IPSRDisjunctionsRescale,
     .start         = Start_Disjunctions,
+    .remodel       = Remodel_Disjunctions,
     .guess         = IPSRDisjunctionsGuess,
     .rows          = Rows_Disjunctions,
     .reduce        = Reduce_Disjunctions,
     .recover       = Recover_Disjunctions,
     .defect        = Defect_Disjunctions,
+    .weigh         = IPSRDisjunctionsWeigh,
+    .degenerate    = IPSRDisjunctionsMarkDegenerate,
     .dead_end      = IPSRDisjunctionsNoteDeadEnd,
     .conclude      = IPSRDisjunctionsConclude,
     .explain       = IPSRDisjunctionsExplain,

@@ -1,18 +1,5 @@
-/* The values of the disjunctions: the user's callbacks, their derivatives, and their scales */
+/* The values of the disjunctions at the iterate, their derivatives, and their scales */
 #include "disjunction.h"
-
-static PetscErrorCode Call(IPSRForm form, SNESIPSRTermsFn *callback, PetscInt number, const PetscReal x[],
-                           PetscInt stride, PetscReal out[])
-{
-  SNES                   snes = form->problem->snes;
-  IPSRDisjunctions       all  = (IPSRDisjunctions)form->data;
-  const IPSRDisjunction *d    = &all->list[number];
-
-  PetscFunctionBegin;
-  PetscCall(PetscArrayzero(out, (size_t)IPSRCountValues(d) * stride));
-  PetscCall(callback(snes, number, x, out, out + (size_t)d->nterms * d->nrows * stride, d->ctx));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 PetscErrorCode IPSRDisjunctionsEvaluate(IPSRForm form, Vec x)
 {
@@ -20,82 +7,10 @@ PetscErrorCode IPSRDisjunctionsEvaluate(IPSRForm form, Vec x)
   const PetscScalar *columns;
 
   PetscFunctionBegin;
-  PetscCall(IPSRGather(all->gather, x, all->x));
-  PetscCall(VecGetArrayRead(all->x, &columns));
-  for (PetscInt k = 0; k < all->n; k++) {
-    const IPSRDisjunction *d = &all->list[k];
-
-    PetscCall(Call(form, d->function, k, columns + d->col, 1, all->values + d->value));
-  }
-  PetscCall(VecRestoreArrayRead(all->x, &columns));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Leaves in all->gathered where each unknown goes for a finite difference, which is never outside the box */
-static PetscErrorCode ChoosePerturbations(IPSRForm form, Vec point)
-{
-  IPSRProblem        problem = form->problem;
-  IPSRDisjunctions   all     = (IPSRDisjunctions)form->data;
-  const PetscScalar *x, *scale, *upper;
-  PetscScalar       *moved;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(point, &x));
-  PetscCall(VecGetArrayRead(problem->scales.unknowns, &scale));
-  PetscCall(IPSRGetOptionalArray(problem->box.upper, &upper));
-  PetscCall(VecGetArrayWrite(problem->work, &moved));
-  for (PetscInt i = 0; i < problem->n; i++) {
-    const PetscReal step = PETSC_SQRT_MACHINE_EPSILON * PetscMax(PetscAbsReal(x[i]), 0.1 * scale[i]);
-
-    moved[i] = upper && x[i] + step > upper[i] ? x[i] - step : x[i] + step;
-  }
-  PetscCall(VecRestoreArrayWrite(problem->work, &moved));
-  PetscCall(IPSRRestoreOptionalArray(problem->box.upper, &upper));
-  PetscCall(VecRestoreArrayRead(problem->scales.unknowns, &scale));
-  PetscCall(VecRestoreArrayRead(point, &x));
-  PetscCall(IPSRBoxProject(&problem->box, problem->work));
-  PetscCall(IPSRGather(all->gather, problem->work, all->gathered));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Difference(IPSRForm form, PetscInt number, PetscReal x[], const PetscReal moved[])
-{
-  IPSRDisjunctions       all = (IPSRDisjunctions)form->data;
-  const IPSRDisjunction *d   = &all->list[number];
-
-  PetscFunctionBegin;
-  for (PetscInt c = 0; c < d->ncols; c++) {
-    const PetscReal kept = x[c], step = moved[c] - kept;
-
-    x[c] = moved[c];
-    PetscCall(Call(form, d->function, number, x, 1, all->v));
-    x[c] = kept;
-    for (PetscInt k = 0; k < IPSRCountValues(d); k++)
-      all->gradients[d->gradient + (size_t)k * d->ncols + c] =
-          step != 0 ? (all->v[k] - all->values[d->value + k]) / step : 0;
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode IPSRDisjunctionsLinearize(IPSRForm form, const IPSRPoint *point)
-{
-  IPSRDisjunctions   all = (IPSRDisjunctions)form->data;
-  const PetscScalar *moved;
-  PetscScalar       *x;
-
-  PetscFunctionBegin;
-  if (all->differences) PetscCall(ChoosePerturbations(form, point->x));
-  PetscCall(VecGetArray(all->x, &x));
-  PetscCall(VecGetArrayRead(all->gathered, &moved));
-  for (PetscInt k = 0; k < all->n; k++) {
-    const IPSRDisjunction *d = &all->list[k];
-
-    PetscCall(PetscArraycpy(all->base + d->value, all->values + d->value, IPSRCountValues(d)));
-    if (d->jacobian) PetscCall(Call(form, d->jacobian, k, x + d->col, d->ncols, all->gradients + d->gradient));
-    else PetscCall(Difference(form, k, x + d->col, moved + d->col));
-  }
-  PetscCall(VecRestoreArrayRead(all->gathered, &moved));
-  PetscCall(VecRestoreArray(all->x, &x));
+  PetscCall(IPSRGatherPoint(all, x, all->columns.x));
+  PetscCall(VecGetArrayRead(all->columns.x, &columns));
+  IPSRForEachGroup(all, d) PetscCall(IPSREvaluateGroup(form, &d, columns + d.col, all->values + d.value));
+  PetscCall(VecRestoreArrayRead(all->columns.x, &columns));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -127,7 +42,7 @@ static PetscReal Dot(IPSRDisjunctions all, const IPSRDisjunction *d, PetscInt a,
   return sum / (all->sizes[d->value + a] * all->sizes[d->value + b]);
 }
 
-/* A blend of two residuals is singular somewhere if they point opposite ways, as H - kQ^2 and -H - kQ^2 do. So each is
+/* The cyclic form of a chain takes differences of terms, which is senseless if they point opposite ways. So each is
    turned to agree with the term before it, in the directions along the boundary. */
 static void Orient(IPSRDisjunctions all, const IPSRDisjunction *d, const PetscReal columns[])
 {
@@ -165,27 +80,65 @@ static void ShareSizes(const IPSRDisjunction *d, PetscReal sizes[])
   for (PetscInt k = d->nrows; k < d->nterms * d->nrows; k++) sizes[k] = sizes[k % d->nrows];
 }
 
-PetscErrorCode IPSRDisjunctionsRescale(IPSRForm form)
+/* A term that boundaries choose may mean nothing where the solve begins, so its size follows the iterate */
+static void RenewSizes(IPSRDisjunctions all, const IPSRDisjunction *d, const PetscReal columns[])
 {
-  IPSRProblem        problem = form->problem;
-  IPSRDisjunctions   all     = (IPSRDisjunctions)form->data;
-  const PetscBool    cyclic  = (PetscBool)(problem->options->formulation == SNES_IPSR_FORMULATION_CYCLIC);
-  const PetscScalar *columns;
+  for (PetscInt k = 0; k < IPSRCountValues(d); k++) {
+    const PetscReal size = IPSRValueSize(all, d, k, columns);
+
+    if (size > 0) all->sizes[d->value + k] = size;
+  }
+}
+
+static void SizeForSlacks(IPSRForm form, const IPSRDisjunction *d, const PetscReal columns[])
+{
+  IPSRDisjunctions all = (IPSRDisjunctions)form->data;
+
+  for (PetscInt k = 0; k < IPSRCountValues(d); k++) {
+    const PetscReal size = PetscMax(IPSRValueSize(all, d, k, columns), PetscAbsReal(all->base[d->value + k]));
+
+    all->sizes[d->value + k] = form->problem->options->scaling && size > 0 && IPSRIsFinite(size) ? size : 1;
+  }
+  if (d->nterms == 2) return; /* the user's signs carry meaning */
+  ShareSizes(d, all->sizes + d->value);
+  Orient(all, d, columns);
+  FindSides(all, d, columns);
+}
+
+PetscErrorCode IPSRDisjunctionsLinearize(IPSRForm form, const IPSRPoint *point)
+{
+  IPSRDisjunctions all = (IPSRDisjunctions)form->data;
+  IPSRMeasures     measures;
+  PetscScalar     *x;
 
   PetscFunctionBegin;
-  PetscCall(IPSRGather(all->gather, problem->scales.unknowns, all->gathered));
-  PetscCall(VecGetArrayRead(all->gathered, &columns));
-  for (const IPSRDisjunction *d = all->list; d != all->list + all->n; d++) {
-    for (PetscInt k = 0; k < IPSRCountValues(d); k++) {
-      const PetscReal size = PetscMax(IPSRValueSize(all, d, k, columns), PetscAbsReal(all->base[d->value + k]));
+  PetscCall(IPSRGatherMeasures(form));
+  PetscCall(VecCopy(all->columns.x, all->columns.base));
+  PetscCall(PetscArraycpy(all->base, all->values, all->nvalues));
+  PetscCall(IPSRGetMeasures(all, &measures));
+  PetscCall(VecGetArray(all->columns.x, &x));
+  IPSRForEachGroup(all, d)
+    PetscCall(
+        IPSRDifferentiateGroup(form, &d, &measures, x + d.col, all->values + d.value, all->gradients + d.gradient));
+  IPSRForEach(all, d)
+    if (!d.batch->formulation) RenewSizes(all, &d, measures.scale);
+  PetscCall(VecRestoreArray(all->columns.x, &x));
+  PetscCall(IPSRRestoreMeasures(all, &measures));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-      all->sizes[d->value + k] = problem->options->scaling && size > 0 && IPSRIsFinite(size) ? size : 1;
-    }
-    if (!d->nboundaries || (cyclic && d->nterms == 2)) continue; /* the user's signs carry meaning */
-    if (cyclic) ShareSizes(d, all->sizes + d->value);
-    Orient(all, d, columns);
-    if (cyclic) FindSides(all, d, columns);
+PetscErrorCode IPSRDisjunctionsRescale(IPSRForm form)
+{
+  IPSRDisjunctions all = (IPSRDisjunctions)form->data;
+  IPSRMeasures     measures;
+
+  PetscFunctionBegin;
+  PetscCall(IPSRGatherMeasures(form));
+  PetscCall(IPSRGetMeasures(all, &measures));
+  IPSRForEach(all, d) {
+    if (d.batch->formulation) SizeForSlacks(form, &d, measures.scale);
+    else RenewSizes(all, &d, measures.scale);
   }
-  PetscCall(VecRestoreArrayRead(all->gathered, &columns));
+  PetscCall(IPSRRestoreMeasures(all, &measures));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,0 +1,367 @@
+/* Linearises each term inside its own region.
+
+   The iterate is the anchor of the term that is taken. Each link is then crossed once, from the anchor on its known side
+   to a point just beyond its boundary, which is the anchor of the term that is taken there. The deepest link comes
+   first, so that the neighbour with which a new term is aligned is always known. The disjunctions of a group walk side
+   by side, each with one call of the callbacks for a crossing. */
+#include "pieces.h"
+
+#define DEEPEST    0.1  /* an anchor lies about as deep as the slack of its side, but no deeper than this, */
+#define SHALLOWEST 1e-6 /* and no nearer to the boundary, where a law may be singular */
+#define TRIES      4    /* at a crossing, before the other side is left out of the model */
+
+/* A link that is still to be crossed, and the term from whose anchor */
+typedef struct {
+  PetscInt link, from;
+} Crossing;
+
+typedef struct {
+  PetscInt  pending, tries;
+  PetscReal depth;
+} Progress;
+
+/* What a group needs for its walks: each array has a part for each disjunction */
+typedef struct {
+  Progress  *progress;
+  Crossing  *crossings;
+  PetscReal *anchors, *point, *values, *gradients;
+} Walks;
+
+/* One disjunction's walk */
+typedef struct {
+  IPSRModel           m;
+  const IPSRMeasures *measures;
+  const PetscReal    *x, *scale, *sizes, *slacks;
+  Progress           *progress;
+  Crossing           *crossings;
+  PetscReal          *anchors, *work;
+  PetscReal          *point; /* where the values and gradients are */
+  const PetscReal    *values, *gradients;
+} Walk;
+
+typedef struct {
+  IPSRForm         form;
+  IPSRMeasures     measures;
+  const PetscReal *x, *w;
+  Walks            walks;
+} Context;
+
+static inline Walk WalkOf(const Context *context, const IPSRDisjunction *d, size_t k)
+{
+  IPSRDisjunctions all   = (IPSRDisjunctions)context->form->data;
+  const Walks     *walks = &context->walks;
+
+  return (Walk){.m         = IPSRModelOf(all, d),
+                .measures  = &context->measures,
+                .x         = context->x + d->col,
+                .scale     = context->measures.scale + d->col,
+                .sizes     = all->sizes + d->value,
+                .slacks    = context->w + d->slack,
+                .progress  = walks->progress + k,
+                .crossings = walks->crossings + k * IPSRCountLinks(d),
+                .anchors   = walks->anchors + k * d->nterms * d->ncols,
+                .work      = all->work,
+                .point     = walks->point + k * d->ncols,
+                .values    = walks->values + k * IPSRCountValues(d),
+                .gradients = walks->gradients + k * IPSRCountValues(d) * d->ncols};
+}
+
+/* The distance of the walk's point from the boundary of a link, and its gradient. A condition that no column moves
+   has none, and is a unit away. */
+static PetscReal Measure(const Walk *walk, PetscInt link, PetscReal normal[])
+{
+  const IPSRDisjunction *d     = walk->m.d;
+  const PetscInt         first = IPSRLinkBoundary(d, link), end = first + IPSRLinkWidth(d);
+  const PetscReal        g = IPSRLinkValue(d, link, walk->values, walk->sizes);
+  PetscReal              inverse;
+  PetscBool              moves;
+
+  for (PetscInt c = 0; c < d->ncols; c++) {
+    normal[c] = 0;
+    for (PetscInt k = first; k < end; k++) normal[c] += walk->gradients[k * d->ncols + c] / walk->sizes[k];
+  }
+  inverse = IPSRInner(d->ncols, normal, normal, walk->scale);
+  inverse = inverse > 0 ? 1 / PetscSqrtReal(inverse) : 0;
+  moves   = (PetscBool)(inverse > 0 && PetscAbsReal(g * inverse) < 1 / PETSC_MACHINE_EPSILON);
+  for (PetscInt c = 0; c < d->ncols; c++) normal[c] = moves ? normal[c] * inverse : 0;
+  return moves ? g * inverse : (g > 0 ? 1 : -1);
+}
+
+static PetscBool IsDefined(const Walk *walk, PetscInt term)
+{
+  const PetscInt nrows = walk->m.d->nrows, ncols = walk->m.d->ncols;
+
+  return (PetscBool)(term >= 0 && IPSRAllFinite(nrows, walk->values + term * nrows) &&
+                     IPSRAllFinite(nrows * ncols, walk->gradients + term * nrows * ncols));
+}
+
+/* The line of a term, as it is at the walk's point */
+static void FormLine(const Walk *walk, PetscInt term, PetscReal line[])
+{
+  const PetscInt   nrows = walk->m.d->nrows, ncols = walk->m.d->ncols;
+  const PetscReal *turn = walk->m.turns + term * nrows * nrows;
+
+  for (PetscInt j = 0; j < nrows; j++, line += 1 + ncols) {
+    for (PetscInt e = 0; e <= ncols; e++) line[e] = 0;
+    for (PetscInt k = 0, value = term * nrows; k < nrows; k++, value++) {
+      line[0] += turn[j * nrows + k] * walk->values[value];
+      for (PetscInt c = 0; c < ncols; c++) line[1 + c] += turn[j * nrows + k] * walk->gradients[value * ncols + c];
+    }
+    line[0] += IPSRAlong(ncols, line + 1, walk->point, walk->x);
+  }
+}
+
+/* Makes the point the anchor of a term, which is reached from a branch. The links on the way are to be crossed. */
+static void Settle(const Walk *walk, PetscInt branch, PetscInt term)
+{
+  const IPSRDisjunction *d = walk->m.d;
+
+  FormLine(walk, term, IPSRLineOf(&walk->m, term));
+  for (PetscInt c = 0; c < d->ncols; c++) walk->anchors[term * d->ncols + c] = walk->point[c];
+  for (; branch >= 0; branch = IPSRBranch(d, branch, IPSRSideOfTerm(d, branch, term))) {
+    IPSRLink  *link   = &walk->m.links[branch];
+    PetscReal *normal = walk->m.normals + branch * d->ncols;
+
+    link->distance = Measure(walk, branch, normal);
+    link->distance += IPSRAlong(d->ncols, normal, walk->point, walk->x);
+    link->known[IPSRSideOfTerm(d, branch, term)] = 1;
+    if (IPSRInner(d->ncols, normal, normal, walk->scale) > 0)
+      walk->crossings[walk->progress->pending++] = (Crossing){branch, term};
+  }
+}
+
+/* Begins at the iterate. If the term that is taken is undefined there, the nearest one stands alone. */
+static void Begin(IPSRDisjunctions all, Walk *walk)
+{
+  const IPSRDisjunction *d = walk->m.d;
+  PetscInt               term;
+  PetscBool              taken;
+  PetscReal              error, *turn;
+
+  walk->values    = all->base + d->value;
+  walk->gradients = all->gradients + d->gradient;
+  *walk->progress = (Progress){0};
+  for (PetscInt c = 0; c < d->ncols; c++) walk->point[c] = walk->x[c];
+  for (PetscInt t = 0; t < d->nterms; t++) IPSRLineOf(&walk->m, t)[0] = (PetscReal)NAN;
+  for (PetscInt l = 0; l < IPSRCountLinks(d); l++) /* a first idea of where the boundaries are */
+    walk->m.links[l] = (IPSRLink){.distance = Measure(walk, l, walk->m.normals + l * d->ncols)};
+  term  = IPSRTermTaken(d, 0, walk->values, walk->sizes);
+  taken = IsDefined(walk, term);
+  if (!taken) term = IPSRNearestTerm(d, IPSRScaledValues(all, d, all->base), &error);
+  turn = walk->m.turns + term * d->nrows * d->nrows;
+  for (PetscInt j = 0; j < d->nrows; j++)
+    for (PetscInt k = 0; k < d->nrows; k++) turn[j * d->nrows + k] = j == k ? 1 / walk->sizes[term * d->nrows + j] : 0;
+  Settle(walk, 0, term);
+  if (!taken) walk->progress->pending = 0;
+}
+
+static inline const Crossing *NextCrossing(const Walk *walk)
+{
+  return walk->progress->pending ? &walk->crossings[walk->progress->pending - 1] : NULL;
+}
+
+/* 1 if the crossing leads to the second side, and else -1 */
+static inline PetscReal Heading(const Walk *walk)
+{
+  return walk->m.links[NextCrossing(walk)->link].known[0] ? 1 : -1;
+}
+
+static inline PetscReal DistanceAt(const Walk *walk, PetscInt link, const PetscReal point[])
+{
+  const PetscInt ncols = walk->m.d->ncols;
+
+  return walk->m.links[link].distance + IPSRAlong(ncols, walk->m.normals + link * ncols, walk->x, point);
+}
+
+/* Moves the point along a normal, within the box */
+static void Move(const Walk *walk, const PetscReal from[], const PetscReal normal[], PetscReal distance)
+{
+  for (PetscInt c = 0; c < walk->m.d->ncols; c++)
+    walk->point[c] =
+        IPSRConfine(walk->measures, walk->m.d->col + c, from[c] + distance * normal[c] * PetscSqr(walk->scale[c]));
+}
+
+/* Chooses the first point for a crossing. It stays in the nearer half of the first region that it enters. */
+static void Aim(const Walk *walk)
+{
+  const IPSRDisjunction *d    = walk->m.d;
+  const Crossing        *next = NextCrossing(walk);
+  const PetscReal *from = walk->anchors + next->from * d->ncols, *normal = walk->m.normals + next->link * d->ncols;
+  const PetscReal  heading = Heading(walk), gap = -heading * DistanceAt(walk, next->link, from);
+  const PetscReal  product = walk->slacks[2 * next->link] * walk->slacks[2 * next->link + 1];
+  PetscReal        depth   = product / (PetscAbsReal(walk->m.links[next->link].distance) + PetscSqrtReal(product));
+
+  depth = PetscClipInterval(depth, SHALLOWEST, DEEPEST);
+  for (PetscInt link = IPSRBranch(d, next->link, heading > 0); link >= 0;) {
+    const PetscReal approach = heading * IPSRInner(d->ncols, walk->m.normals + link * d->ncols, normal, walk->scale);
+    const PetscReal distance = DistanceAt(walk, link, from) + approach * (gap + SHALLOWEST / 2);
+
+    if (distance * approach < 0) depth = PetscMax(PetscMin(depth, -distance / approach / 2), SHALLOWEST / 2);
+    link = IPSRBranch(d, link, distance > 0);
+  }
+  walk->progress->depth = depth;
+  Move(walk, from, normal, heading * (gap + depth));
+}
+
+/* After a point at which the new term is undefined: a step of Newton's method for a curved boundary, less depth if the
+   region is narrow, or half the way back if the boundary itself was lost */
+static void AimAgain(const Walk *walk, const PetscReal normal[], PetscReal reached, PetscBool lost)
+{
+  const PetscInt   ncols = walk->m.d->ncols;
+  const PetscReal *from  = walk->anchors + NextCrossing(walk)->from * ncols;
+
+  if (lost) {
+    for (PetscInt c = 0; c < ncols; c++) walk->point[c] = (walk->point[c] + from[c]) / 2;
+    return;
+  }
+  if (reached > 0) walk->progress->depth /= 10;
+  Move(walk, walk->point, normal, Heading(walk) * (walk->progress->depth - reached));
+}
+
+/* The jump between two lines at the boundary, less what their curvature over a distance could account for */
+static void FindJump(const Walk *walk, const PetscReal normal[], const PetscReal old[], const PetscReal new[],
+                     PetscReal reached, PetscReal doubt)
+{
+  const PetscInt nrows = walk->m.d->nrows, ncols = walk->m.d->ncols;
+  PetscReal     *jump = walk->m.jumps + NextCrossing(walk)->link * nrows;
+
+  for (PetscInt j = 0; j < nrows; j++, old += 1 + ncols, new += 1 + ncols) {
+    const PetscReal kink =
+        IPSRInner(ncols, new + 1, normal, walk->scale) - IPSRInner(ncols, old + 1, normal, walk->scale);
+    const PetscReal rise = new[0] - old[0] + IPSRAlong(ncols, new + 1, walk->x, walk->point) -
+                           IPSRAlong(ncols, old + 1, walk->x, walk->point);
+    const PetscReal size = Heading(walk) * rise - kink * reached, margin = doubt * PetscAbsReal(kink);
+
+    jump[j] = size - PetscClipInterval(size, -margin, margin);
+  }
+}
+
+/* Aligns the new term with its neighbour: as that is at the same point or, if it is undefined there, at its anchor */
+static PetscErrorCode Arrive(const Walk *walk, PetscInt term, const PetscReal normal[], PetscReal reached)
+{
+  const IPSRDisjunction *d    = walk->m.d;
+  const Crossing         next = *NextCrossing(walk);
+  const int              side = Heading(walk) > 0;
+  PetscInt               old  = IPSRTermTaken(d, IPSRBranch(d, next.link, !side), walk->values, walk->sizes);
+  PetscReal             *here = walk->work + d->ncols, *new = here + IPSRLineSize(d), doubt = PetscAbsReal(reached);
+  const PetscReal       *line = here;
+
+  PetscFunctionBegin;
+  if (!IPSRIsKnown(&walk->m, old)) old = next.from;
+  if (IsDefined(walk, old)) FormLine(walk, old, here);
+  else {
+    line = IPSRLineOf(&walk->m, old);
+    doubt += PetscAbsReal(IPSRAlong(d->ncols, normal, walk->anchors + old * d->ncols, walk->point));
+  }
+  PetscCall(IPSRAlign(d, walk->scale, normal, line, walk->gradients + term * d->nrows * d->ncols, new,
+                      walk->m.turns + term * d->nrows * d->nrows));
+  FormLine(walk, term, new);
+  FindJump(walk, normal, line, new, reached, doubt);
+  walk->progress->pending--;
+  walk->progress->tries = 0;
+  if (!IPSRAllFinite(IPSRLineSize(d), new)) PetscFunctionReturn(PETSC_SUCCESS);
+  walk->m.links[next.link].known[side] = 1;
+  Settle(walk, IPSRBranch(d, next.link, side), term);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Judges the point that was tried. Its boundary is lost if it is no nearer than at the start of the crossing. */
+static PetscErrorCode Land(const Walk *walk, PetscBool defined)
+{
+  const IPSRDisjunction *d       = walk->m.d;
+  const Crossing        *next    = NextCrossing(walk);
+  PetscReal             *normal  = walk->work;
+  const PetscReal        reached = Heading(walk) * Measure(walk, next->link, normal), depth = walk->progress->depth;
+  const PetscReal        gap = PetscAbsReal(DistanceAt(walk, next->link, walk->anchors + next->from * d->ncols));
+  const PetscInt  term = IPSRTermTaken(d, IPSRBranch(d, next->link, Heading(walk) > 0), walk->values, walk->sizes);
+  const PetscBool lost = (PetscBool)(!defined || IPSRInner(d->ncols, normal, normal, walk->scale) == 0 ||
+                                     PetscAbsReal(reached - depth) > 2 * (gap + depth));
+
+  PetscFunctionBegin;
+  if (!lost && IsDefined(walk, term)) PetscCall(Arrive(walk, term, normal, reached));
+  else if (++walk->progress->tries < TRIES) AimAgain(walk, normal, reached, lost);
+  else *walk->progress = (Progress){.pending = walk->progress->pending - 1};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A domain error at an anchor says nothing of the iterate */
+static PetscErrorCode Visit(const Context *context, const IPSRDisjunction *first, PetscBool *defined)
+{
+  SNES            snes     = context->form->problem->snes;
+  const Walks    *at       = &context->walks;
+  const PetscBool function = IPSRDomainErrorFlag(snes), jacobian = snes->jacobiandomainerror;
+
+  PetscFunctionBegin;
+  IPSRDomainErrorFlag(snes) = snes->jacobiandomainerror = PETSC_FALSE;
+  PetscCall(IPSREvaluateGroup(context->form, first, at->point, at->values));
+  PetscCall(IPSRDifferentiateGroup(context->form, first, &context->measures, at->point, at->values, at->gradients));
+  *defined                  = (PetscBool)(!IPSRDomainErrorFlag(snes) && !snes->jacobiandomainerror);
+  IPSRDomainErrorFlag(snes) = function;
+  snes->jacobiandomainerror = jacobian;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes each walk of a group one point further. One that has ended waits at the iterate. */
+static PetscErrorCode Advance(const Context *context, const IPSRDisjunction *first, PetscBool begun, PetscBool *going)
+{
+  IPSRDisjunction d       = *first;
+  PetscBool       defined = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (begun) PetscCall(Visit(context, first, &defined));
+  *going = PETSC_FALSE;
+  for (PetscInt k = 0; k < IPSRGroupSize(first); k++, IPSRSkip(&d, 1)) {
+    Walk walk = WalkOf(context, &d, (size_t)k);
+
+    if (!begun) Begin((IPSRDisjunctions)context->form->data, &walk);
+    else if (NextCrossing(&walk)) PetscCall(Land(&walk, defined));
+    if (NextCrossing(&walk)) *going = PETSC_TRUE;
+    else PetscCall(PetscArraycpy(walk.point, walk.x, d.ncols));
+    if (NextCrossing(&walk) && !walk.progress->tries) Aim(&walk);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateWalks(IPSRDisjunctions all, Walks *walks)
+{
+  size_t members = 0, links = 0, anchors = 0, point = 0, values = 0, gradients = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < all->nbatches; k++) {
+    const IPSRDisjunction *d = &all->batches[k].first;
+    const size_t           n = d->batch->formulation ? 0 : (size_t)IPSRGroupSize(d);
+
+    members   = PetscMax(members, n);
+    links     = PetscMax(links, n * IPSRCountLinks(d));
+    anchors   = PetscMax(anchors, n * d->nterms * d->ncols);
+    point     = PetscMax(point, n * d->ncols);
+    values    = PetscMax(values, n * IPSRCountValues(d));
+    gradients = PetscMax(gradients, n * IPSRCountValues(d) * d->ncols);
+  }
+  PetscCall(PetscMalloc6(members, &walks->progress, links, &walks->crossings, anchors, &walks->anchors, point,
+                         &walks->point, values, &walks->values, gradients, &walks->gradients));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Finds the links, turns, lines and jumps of every model, at the point of the derivatives */
+PetscErrorCode IPSRLinearizePieces(IPSRForm form, const PetscReal w[])
+{
+  IPSRDisjunctions all     = (IPSRDisjunctions)form->data;
+  Context          context = {.form = form, .w = w};
+  Walks           *walks   = &context.walks;
+
+  PetscFunctionBegin;
+  PetscCall(CreateWalks(all, walks));
+  PetscCall(IPSRGetMeasures(all, &context.measures));
+  PetscCall(VecGetArrayRead(all->columns.base, &context.x));
+  IPSRForEachGroup(all, d) {
+    PetscBool going = (PetscBool)!d.batch->formulation;
+
+    for (PetscBool begun = PETSC_FALSE; going; begun = PETSC_TRUE) PetscCall(Advance(&context, &d, begun, &going));
+  }
+  PetscCall(VecRestoreArrayRead(all->columns.base, &context.x));
+  PetscCall(IPSRRestoreMeasures(all, &context.measures));
+  PetscCall(
+      PetscFree6(walks->progress, walks->crossings, walks->anchors, walks->point, walks->values, walks->gradients));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
