@@ -132,7 +132,7 @@ static PetscErrorCode Declare(Choices *choices, PetscInt total, SNES snes)
   ListBranches(model->graph, Root(choices, rows[0]), &branches);
   PetscCall(SNESIPSRAddDisjunction(snes, branches.nterms, branches.nconditions, nrows, rows, ncolumns, columns,
                                    FormTerms, FormDerivatives, choices));
-  /* BRANCHES */
+  PetscCall(SNESIPSRSetBranches(snes, branches.nconditions, branches.then));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -30,6 +30,13 @@ static bool Contains(Graph *graph, int node, int part)
   return false;
 }
 
+static bool IsInBranches(Graph *graph, int node, int part)
+{
+  for (int k = graph->nodes[node].op == OP_IF; k < graph->nodes[node].count; k++)
+    if (Contains(graph, GraphOperand(graph, node, k), part)) return true;
+  return false;
+}
+
 /* The breakpoints of all comparisons of the argument under the node, in order and between infinite ends. Returns the
    number of intervals. */
 static int FindIntervals(Algebra *algebra, int node, int argument, PetscReal **ends)
@@ -65,9 +72,7 @@ static Operand ChoosePivot(Algebra *algebra, int node, int argument)
   if (!AlgebraIsOpen(algebra, argument)) return (Operand){argument, 1};
   for (int k = 0; k < count; k++) {
     const Operand term = GraphOperands(graph, argument)[k];
-    bool          fits =
-        graph->nodes[term.node].op == OP_VARIABLE && (Contains(graph, GraphOperand(graph, node, 1), term.node) ||
-                                                      Contains(graph, GraphOperand(graph, node, 2), term.node));
+    bool          fits = graph->nodes[term.node].op == OP_VARIABLE && IsInBranches(graph, node, term.node);
 
     for (int l = k + 1; l < count && fits; l++) fits = !Contains(graph, GraphOperand(graph, argument, l), term.node);
     if (fits) return term;
@@ -149,6 +154,46 @@ static int SumOfPieces(Rewriter *rewriter, int node, int argument)
   return sum;
 }
 
+/* The argument of an `if` that compares, else -1 */
+static int Argument(Algebra *algebra, int node)
+{
+  const int comparison = algebra->graph->nodes[node].op == OP_IF ? FirstComparison(algebra->graph, node) : -1;
+
+  return comparison < 0 ? -1 : AlgebraThreshold(algebra, comparison).argument;
+}
+
+/* The `if`s in a sum that share an argument are one law. So |t| - |t - 1| is seen to rise, where its terms do not. */
+static int JoinLaws(Rewriter *rewriter, int node)
+{
+  Algebra  *algebra   = &rewriter->algebra;
+  Node      sum       = algebra->graph->nodes[node];
+  const int count     = sum.count;
+  Operand  *terms     = Resize(NULL, count, sizeof(Operand));
+  PetscInt *arguments = Resize(NULL, 2 * (size_t)count, sizeof(PetscInt)), *order = arguments + count;
+
+  for (int k = 0; k < count; k++) {
+    arguments[k] = Argument(algebra, GraphOperand(algebra->graph, node, k));
+    order[k]     = k;
+  }
+  PetscCallAbort(PETSC_COMM_SELF, PetscSortIntWithArray(count, arguments, order));
+  sum.count = 0;
+  for (int k = 0; k < count;) {
+    const PetscInt argument = arguments[k];
+    Operand       *group    = &terms[sum.count];
+    int            size = 0, law = -1;
+
+    while (k < count && arguments[k] == argument) group[size++] = GraphOperands(algebra->graph, node)[order[k++]];
+    if (argument >= 0 && size > 1)
+      law = SumOfPieces(rewriter, AlgebraMake(algebra, (Node){.op = OP_SUM, .count = size}, group), (int)argument);
+    if (law >= 0) group[0] = (Operand){law, 1};
+    sum.count += law >= 0 ? 1 : size;
+  }
+  if (sum.count < count) node = AlgebraMake(algebra, sum, terms);
+  free(arguments);
+  free(terms);
+  return node;
+}
+
 /* The comparison that splits a branch further: that of an `if`, or of the one `if` in a sum. Else -1. */
 static int NextComparison(const Graph *graph, int node)
 {
@@ -190,14 +235,14 @@ int RewriteConditions(void *ctx, int node)
   Rewriter      *rewriter = ctx;
   Algebra       *algebra  = &rewriter->algebra;
   const Operator op       = algebra->graph->nodes[node].op;
-  int            image = MemoGet(&rewriter->rewritten, node), comparison, nterms = 1;
+  int            image = MemoGet(&rewriter->rewritten, node), argument, nterms = 1;
 
   if (image >= 0) return image;
   if (op == OP_HOLD || op == OP_CHOICE || algebra->exhausted) return node;
-  if (op != OP_IF) image = AlgebraRebuild(algebra, node, RewriteConditions, ctx);
-  else if ((comparison = FirstComparison(algebra->graph, node)) < 0) image = node;
-  else if ((image = SumOfPieces(rewriter, node, AlgebraThreshold(algebra, comparison).argument)) >= 0)
-    image = RewriteConditions(ctx, image);
+  if (op == OP_SUM && (image = JoinLaws(rewriter, node)) != node) image = RewriteConditions(ctx, image);
+  else if (op != OP_IF) image = AlgebraRebuild(algebra, node, RewriteConditions, ctx);
+  else if ((argument = Argument(algebra, node)) < 0) image = node;
+  else if ((image = SumOfPieces(rewriter, node, argument)) >= 0) image = RewriteConditions(ctx, image);
   else image = Choice(algebra, node, &nterms);
   MemoSet(&rewriter->rewritten, image, image);
   return MemoSet(&rewriter->rewritten, node, image);

@@ -38,6 +38,10 @@ class Answer:
         """The number of unknowns that the solver was given; needs the option snes_view."""
         return max(int(rows) for rows in re.findall(r"rows=(\d+)", self.output))
 
+    @property
+    def iterations(self):
+        return int(re.search(r"(\d+) iteration", self.message)[1])
+
 
 def call(path, *args, **kwargs):
     """Run the program on a file as a modelling system does, under the harness's checks for leaks and crashes."""
@@ -51,6 +55,23 @@ def call(path, *args, **kwargs):
         answer.code = int(last.split()[2])
         answer.x = [float(line) for line in lines[8:]]
     return answer
+
+
+def write_equations(folder, bodies, start):
+    """A file with operators that only AMPL writes. Each body, in prefix notation, is to vanish."""
+    n = len(start)
+    columns = [sorted({int(word[1:]) for word in body.split() if word[0] == "v"}) for body in bodies]
+    totals = [sum(j <= k for row in columns for j in row) for k in range(n)]
+    lines = ["g3 1 1 0", f"{n} {n} 0 0 {n}", f"{n} 0", "0 0", f"{n} 0 0", "0 0 0 1", "0 0 0 0 0", f"{totals[-1]} 0"]
+    lines += ["0 0", "0 0 0 0 0"]
+    for i, body in enumerate(bodies):
+        lines += [f"C{i}", *body.split()]
+    lines += [f"x{n}", *(f"{j} {x!r}" for j, x in enumerate(start)), "r", *["4 0"] * n, "b", *["3"] * n]
+    lines += [f"k{n - 1}", *map(str, totals[:-1])]
+    for i, row in enumerate(columns):
+        lines += [f"J{i} {len(row)}", *(f"{j} 0" for j in row)]
+    (folder / "model.nl").write_text("\n".join(lines) + "\n")
+    return folder / "model.nl"
 
 
 def values(path, answer):

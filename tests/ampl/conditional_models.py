@@ -22,7 +22,7 @@ def limiters(n, rng):
 
 
 def limiters_by_and(n, rng):
-    return chain(lambda d: 1e-4 * d + If(pyo.inequality(0, d, 1), d, If(2 * d > 1, 1, 0)), n, rng, 50, 1e-3)
+    return chain(lambda d: 1e-4 * d + If(pyo.inequality(0, d, 1), d, If(2 * d > 2, 1, 0)), n, rng, 50, 1e-3)
 
 
 def limiters_by_max_and_min(n, rng):
@@ -60,7 +60,8 @@ def transistors(n, rng):
     """Amplifier stages, each driving the next gate. The conditions are not nested."""
     m = pyo.ConcreteModel()
     m.v, m.node = pyo.Var(range(n), initialize=rng.choice((0, 2.5, 5))), pyo.ConstraintList()
-    gate = rng.uniform(0, 5)
+    m.signal = gate = pyo.Var()
+    m.node.add(gate == rng.uniform(0, 5))
     for v in m.v.values():
         drive = gate - rng.uniform(0.5, 1)
         current = If(drive <= 0, 0, If(v <= drive, drive * v - v**2 / 2, drive**2 / 2))
