@@ -239,11 +239,11 @@ int RewriteConditions(void *ctx, int node)
 
   if (image >= 0) return image;
   if (op == OP_HOLD || op == OP_CHOICE || algebra->exhausted) return node;
-  if (op == OP_SUM && (image = JoinLaws(rewriter, node)) != node) image = RewriteConditions(ctx, image);
+  argument = Argument(algebra, node);
+  image    = op == OP_SUM ? JoinLaws(rewriter, node) : argument >= 0 ? SumOfPieces(rewriter, node, argument) : node;
+  if (image < 0) image = Choice(algebra, node, &nterms);
+  else if (image != node) image = RewriteConditions(ctx, image);
   else if (op != OP_IF) image = AlgebraRebuild(algebra, node, RewriteConditions, ctx);
-  else if ((argument = Argument(algebra, node)) < 0) image = node;
-  else if ((image = SumOfPieces(rewriter, node, argument)) >= 0) image = RewriteConditions(ctx, image);
-  else image = Choice(algebra, node, &nterms);
   MemoSet(&rewriter->rewritten, image, image);
   return MemoSet(&rewriter->rewritten, node, image);
 }
