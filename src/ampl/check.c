@@ -117,6 +117,7 @@ PetscErrorCode CheckerDestroy(Checker *checker)
 static void Record(Violation *worst, double amount, double excess, int row, int variable)
 {
   if (isnan(excess)) amount = excess = INFINITY;
+  worst->norm    = hypot(worst->norm, amount);
   worst->largest = PetscMax(worst->largest, amount);
   if (excess <= worst->excess) return;
   worst->excess   = excess;
@@ -148,9 +149,9 @@ static void CheckRow(const Checker *checker, int row, Violation *worst)
   const Model *model = checker->system->model;
   const int    j     = model->partner[row];
   const double body = checker->body[row], off = body - Clip(body, model->row_lower[row], model->row_upper[row]);
-  const double excused = PetscMin(RELATIVE_TOLERANCE * RowSize(checker, row, 0), checker->ceiling[row]);
-  const double allowed = excused + checker->atol;
-  const double plainly = excused + checker->atol * PetscMin(1, RowSize(checker, row, 1));
+  const double size    = RowSize(checker, row, 0);
+  const double allowed = checker->atol + PetscMin(RELATIVE_TOLERANCE * size, checker->ceiling[row]);
+  const double plainly = RELATIVE_TOLERANCE * size;
 
   Record(worst, fabs(off), fabs(off) / allowed, row, -1);
   FindRunaway(checker, row, off, worst);
@@ -160,7 +161,7 @@ static void CheckRow(const Checker *checker, int row, Violation *worst)
     const double too_far = gap / (checker->atol + RELATIVE_TOLERANCE * checker->size[j]);
 
     Record(worst, PetscMin(fabs(body), gap), PetscMin(fabs(body) / allowed, too_far), row, -1);
-    if (fabs(body) > plainly && too_far > 1) worst->plain = false;
+    if (fabs(body) > plainly && gap > RELATIVE_TOLERANCE * checker->size[j]) worst->plain = false;
   }
 }
 

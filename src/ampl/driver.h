@@ -152,7 +152,6 @@ typedef struct {
 typedef struct {
   SNESConvergedReason reason;
   PetscInt            iterations;
-  PetscReal           norm;
 } Outcome;
 
 /* The second reads the options. A solve takes its guess from the system, and leaves its result there. */
@@ -173,13 +172,13 @@ PetscErrorCode BlocksDestroy(Blocks *blocks);
 
 /* check.c: how far a point is from satisfying the constraints as the file states them */
 typedef struct {
-  int    undefined; /* the first row without a value, or -1; the rest is then meaningless */
-  double largest;   /* violation of all */
-  double excess;    /* the worst violation, as a multiple of what is allowed */
+  int    undefined;     /* the first row without a value, or -1; the rest is then meaningless */
+  double norm, largest; /* of all violations */
+  double excess;        /* the worst violation, as a multiple of what is allowed */
   double amount;
   int    row, variable; /* where that is; the other is -1 */
   int    runaway;       /* a variable on its way to infinity, where a row would vanish, or -1 */
-  bool   plain;         /* the point passes without the benefit of rows in small units */
+  bool   plain;         /* the point needs no absolute tolerance, which small units would abuse */
 } Violation;
 
 typedef struct {

@@ -262,7 +262,6 @@ PetscErrorCode SolverSolve(const Solver *solver, PetscInt max_iterations, Outcom
   PetscCall(SNESSolve(solver->snes, NULL, solver->X));
   PetscCall(SNESGetConvergedReason(solver->snes, &outcome->reason));
   PetscCall(SNESGetIterationNumber(solver->snes, &outcome->iterations));
-  PetscCall(SNESGetFunctionNorm(solver->snes, &outcome->norm));
   PetscCall(Gather(solver, solver->X));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -94,6 +94,11 @@ static bool IsOver(const Course *course)
   return course->best.solved || course->best.loose || !Allowance(course);
 }
 
+static double Demerit(const Violation *violation)
+{
+  return violation->undefined < 0 ? violation->norm : INFINITY;
+}
+
 /* A point that the solver does not vouch for can still be a solution, as where rounding stalls it */
 static PetscErrorCode Judge(Course *course, Outcome outcome)
 {
@@ -102,7 +107,7 @@ static PetscErrorCode Judge(Course *course, Outcome outcome)
   Verdict        *best      = &course->best;
 
   PetscFunctionBeginUser;
-  if (!solved && best->outcome.reason && !isnan(best->outcome.norm) && !(outcome.norm < best->outcome.norm))
+  if (!solved && best->outcome.reason && (best->solved || !(Demerit(&violation) < Demerit(&best->violation))))
     PetscFunctionReturn(PETSC_SUCCESS);
   best->outcome   = outcome;
   best->violation = violation;
@@ -139,7 +144,6 @@ static PetscErrorCode SolveWhole(Course *course)
   PetscCall(SNESSetTolerances(snes, ABSOLUTE_TOLERANCE / 10, 0, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
   PetscCall(Attempt(course, few, &polished));
   PetscCall(SNESSetTolerances(snes, atol, rtol, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
-  outcome.norm = polished.norm;
   PetscCall(Judge(course, outcome));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -204,6 +208,7 @@ static PetscErrorCode SolveLiftedSystem(Course *course, System *lifted)
   PetscCall(SolverSolve(&course->lifted, Allowance(course), &outcome));
   course->iterations += outcome.iterations;
   for (int u = 0; u < system->nunknowns; u++) system->x[system->unknowns[u]] = lifted->x[system->unknowns[u]];
+  PetscCall(Judge(course, outcome));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

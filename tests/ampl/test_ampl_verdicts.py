@@ -72,6 +72,11 @@ def test_huge_point_does_not_excuse_its_residual(tmp_path):
     assert answer.x == approx([1e15, 1e15]) and answer.code >= 400
 
 
+def test_small_units_do_not_make_a_stall_a_solution(tmp_path):
+    answer = call(write_equations(tmp_path, ["o1 v0 n5e-7"], [1e-7]), "snes_max_it=0")
+    assert (answer.code, answer.x) == (400, [1e-7])
+
+
 def one_unknown(body, start, bounds=(None, None)):
     m = pyo.ConcreteModel()
     m.x = pyo.Var(initialize=start, bounds=bounds)
