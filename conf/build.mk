@@ -11,6 +11,7 @@ EXAMPLE_SOURCES := $(wildcard examples/*.c)
 TEST_SOURCES    := $(wildcard tests/*/*.c)
 SOURCES         := $(LIBRARY_SOURCES) $(PIPENET_SOURCES) $(AMPL_SOURCES) $(EXAMPLE_SOURCES) $(TEST_SOURCES)
 
+HEADERS  := $(wildcard include/*.h)
 LIBRARY  := $(BUILD)/lib/libipsr.so
 PROGRAMS := $(if $(PIPENET_SOURCES),$(BUILD)/bin/ipsr-pipenet) $(if $(AMPL_SOURCES),$(BUILD)/bin/ipsr)
 EXAMPLES := $(EXAMPLE_SOURCES:%.c=$(BUILD)/%)

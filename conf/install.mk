@@ -1,7 +1,7 @@
 # Installs, uninstalls and packs.
 
 ROOT      := $(DESTDIR)$(prefix)
-INSTALLED := include/ipsr.h lib/libipsr.so lib/libipsr.so.$(SOVERSION) lib/libipsr.so.$(VERSION) lib/pkgconfig/ipsr.pc \
+INSTALLED := $(HEADERS) lib/libipsr.so lib/libipsr.so.$(SOVERSION) lib/libipsr.so.$(VERSION) lib/pkgconfig/ipsr.pc \
   bin/ipsr bin/ipsr-pipenet share/doc/ipsr/LICENSE
 
 .PHONY: install uninstall dist
@@ -9,7 +9,7 @@ INSTALLED := include/ipsr.h lib/libipsr.so lib/libipsr.so.$(SOVERSION) lib/libip
 # ipsr.pc gives PETSc's flags itself: with Requires, pkg-config could pick another PETSc than the one built against
 install: $(LIBRARY) $(PROGRAMS)
 	install -d '$(ROOT)/include' '$(ROOT)/lib/pkgconfig' '$(ROOT)/bin' '$(ROOT)/share/doc/ipsr'
-	install -m 644 include/ipsr.h '$(ROOT)/include'
+	install -m 644 $(HEADERS) '$(ROOT)/include'
 	install -m 644 LICENSE '$(ROOT)/share/doc/ipsr'
 	install -m 755 $(LIBRARY).$(VERSION) '$(ROOT)/lib'
 	ln -sf libipsr.so.$(VERSION) '$(ROOT)/lib/libipsr.so.$(SOVERSION)'

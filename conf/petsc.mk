@@ -78,7 +78,8 @@ NOTABLE_PACKAGES := MUMPS SUPERLU_DIST SUITESPARSE HYPRE PTSCOTCH PARMETIS
 # What only some tests need. If it cannot be installed they are skipped.
 ifneq ($(and $(filter-out demo%,$(SETUP)),$(wildcard /etc/debian_version)),)
   $(shell conf/install-packages $(if $(filter undefined,$(origin ASL_INCLUDE)),libamplsolver-dev) \
-    $(if $(filter /usr/lib/petscdir/%,$(PETSC_PREFIX)),libpetsc$(basename $(PETSC_VERSION))-dev-examples) >&2)
+    $(if $(filter /usr/lib/petscdir/%,$(PETSC_PREFIX)),libpetsc$(basename $(PETSC_VERSION))-dev-examples \
+    python3-petsc4py python3-scipy) >&2)
 endif
 
 ifeq ($(origin ASL_INCLUDE),undefined)

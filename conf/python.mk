@@ -12,14 +12,14 @@ python: $(PACKAGE_LIBRARIES) $(PROGRAMS)
 	@ln -sr src/python/*.py $(PACKAGE)
 	@ln -sr src/python/ipsr/*.py src/python/ipsr/py.typed $(PACKAGE)/ipsr
 	@ln -sr $(PROGRAMS) $(PACKAGE)/ipsr/bin
-	@ln -sr include/ipsr.h $(PACKAGE)/ipsr/include
+	@ln -sr $(HEADERS) $(PACKAGE)/ipsr/include
 	@$(foreach l,$(PACKAGE_LIBRARIES),ln -sr $l $(PACKAGE)/ipsr/lib/$(notdir $l) &&) true
 	@printf '%s\n' 'version=$(VERSION)' 'petsc_prefix=$(PETSC_PREFIX)' 'petsc_version=$(PETSC_VERSION)' \
 	  'index_bits=$(if $(call petsc_has,USE_64BIT_INDICES),64,32)' >$(PACKAGE)/ipsr/lib/settings
 
 $(LIBRARY).$(SOVERSION): $(LIBRARY) ;
 
-$(BUILD)/lib/libipsr-python.so: src/python/callbacks.c include/ipsr.h $(BUILD)/settings
+$(BUILD)/lib/libipsr-python.so: src/python/callbacks.c $(HEADERS) $(BUILD)/settings
 	$(call link,-shared -fPIC $(call cppflags,$<) $<)
 
 .PHONY: bench-python

@@ -1,6 +1,6 @@
 /* Lets the solver call Python. A callback of ctypes would print an exception and drop it; these leave it set, as
    petsc4py's own do, so that it comes out of SNES.solve(). The context is the Python callable. */
-#include <ipsr.h>
+#include <ipsrdmda.h>
 
 /* From Python's stable ABI. Declared here, the build needs no Python headers and serves every version. */
 extern int   PyGILState_Ensure(void);
@@ -33,6 +33,22 @@ PetscErrorCode IPSRPythonJacobian(SNES snes, PetscInt n, const PetscScalar x[], 
                                   void *ctx)
 {
   return Call(ctx, 1, (Word)x, (Word)r, (Word)g);
+}
+
+PetscErrorCode IPSRPythonGridFunction(SNES snes, const DMDALocalInfo *info, MatStencil point, const PetscScalar x[],
+                                      PetscScalar r[], PetscScalar g[], void *ctx)
+{
+  const PetscInt request[] = {0, point.i, point.j, point.k};
+
+  return Call(ctx, (Word)request, (Word)x, (Word)r, (Word)g);
+}
+
+PetscErrorCode IPSRPythonGridJacobian(SNES snes, const DMDALocalInfo *info, MatStencil point, const PetscScalar x[],
+                                      PetscScalar r[], PetscScalar g[], void *ctx)
+{
+  const PetscInt request[] = {1, point.i, point.j, point.k};
+
+  return Call(ctx, (Word)request, (Word)x, (Word)r, (Word)g);
 }
 
 PetscErrorCode IPSRPythonName(SNES snes, SNESIPSRItem item, PetscInt index, char name[], size_t size, void *ctx)

@@ -14,7 +14,7 @@ from harness import make, tool
 pytestmark = pytest.mark.skipif(bool(harness.SETTINGS["sanitizers"]), reason="these tests make unsanitized builds")
 
 APP = harness.ROOT / "examples" / "hosts" / "cmake"
-HEADER = (harness.ROOT / "include" / "ipsr.h").read_text()
+HEADER = "".join(path.read_text() for path in (harness.ROOT / "include").glob("*.h"))
 ANSWER = "x = 1.000000 0.000000\n"
 
 

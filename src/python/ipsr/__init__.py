@@ -7,6 +7,7 @@ import importlib
 import importlib.util
 from types import ModuleType
 
+from ._disjunctions import TIME, add_disjunction, add_disjunctions, add_grid_disjunction, rate, set_branches
 from ._library import SETTINGS
 from ._result import Result
 from ._settings import (
@@ -39,12 +40,9 @@ from ._settings import (
 )
 from ._snes import (
     active_set,
-    add_disjunction,
-    add_disjunctions,
     degenerate_set,
     diagnose,
     multipliers,
-    set_branches,
     set_domain_limits,
     set_names,
     set_products,
@@ -57,9 +55,11 @@ from ._solve import Disjunctions, solve
 __all__ = [
     "Disjunctions",
     "Result",
+    "TIME",
     "active_set",
     "add_disjunction",
     "add_disjunctions",
+    "add_grid_disjunction",
     "curved_step",
     "degenerate_set",
     "diagnose",
@@ -70,6 +70,7 @@ __all__ = [
     "multipliers",
     "nonmonotone",
     "potential",
+    "rate",
     "regularization",
     "restarts",
     "scaling",

@@ -12,7 +12,7 @@ PetscInt: Any = np.ctypeslib.as_ctypes_type(PETSc.IntType)
 PetscBool: Any = ctypes.c_bool if PETSc.Sys.getVersion() >= (3, 24) else ctypes.c_int
 
 _HEADER = (
-    (PACKAGE / "include" / "ipsr.h").read_text()
+    "".join(path.read_text() for path in (PACKAGE / "include").glob("*.h"))
     + """
 PETSC_EXTERN PetscErrorCode ISGetLocalSize(IS is, PetscInt *n);
 PETSC_EXTERN PetscErrorCode ISGetIndices(IS is, const PetscInt *indices[]);

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _snes
+from ._disjunctions import TermsFunction, add_disjunctions, evaluate_terms
 from ._functions import Functions, real_array
 from ._library import PETSc
 from ._result import Result
 from ._session import Session
-from ._snes import Array, Indices, TermsFunction
+from ._snes import Array, Indices
 
 REASONS = {value: name for name, value in vars(PETSc.SNES.ConvergedReason).items() if name.isupper()}
 STALLED = "No step reduces the residual: there may be no solution, or only one far from the start"
@@ -76,7 +77,7 @@ def _residual(functions: Functions, batches: Sequence[Disjunctions], x: Array, t
         if n := len(np.asarray(batch.rows)):
             rows, cols = np.reshape(batch.rows, (n, -1)), np.reshape(batch.cols, (n, -1))
             shapes = (n, batch.nterms, rows.shape[1]), (n, batch.nboundaries)
-            r, _ = _snes.evaluate_terms(batch.function, x[cols], *shapes, np.nan)
+            r, _ = evaluate_terms(batch.function, x[cols], *shapes, np.nan)
             f[rows] = np.where(terms[:n, None] < 0, np.nan, r[np.arange(n), terms[:n]])
             terms = terms[n:]
     return f
@@ -155,7 +156,7 @@ def solve(
         if limits is not None:
             _snes.set_domain_limits(snes, *_box(limits, len(start), "limits"))
         for batch in batches:
-            _snes.add_disjunctions(snes, **vars(batch))
+            add_disjunctions(snes, **vars(batch))
         if callback:
             snes.setMonitor(lambda snes, its, norm: its and callback(snes.getSolution().array_r.copy()))
         snes.solve(None, x)
