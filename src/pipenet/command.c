@@ -7,6 +7,13 @@ const char CommandHelp[] = SYNOPSIS
     "\n"
     "Solves the hydraulics of an EPANET input file, each instant as one complementarity problem.\n\n"
     "  -csv OUT            write rows of time,kind,id,quantity,value, in seconds and the file's units\n"
+    "  -csv_nodes LIST     only these: IDs, patterns such as 'J-1*', junctions, reservoirs or tanks, between commas\n"
+    "  -csv_links LIST     only these: IDs, patterns, pipes, pumps or valves\n"
+    "  -csv_quantities LIST   only these of head, pressure, demand, flow, velocity, headloss, status, power,\n"
+    "                      unserved, unserved_volume and unserved_time (default: the first seven)\n"
+    "  -keep_going         run on where a demand cannot be met, and report what was not served\n"
+    "  -events OUT         write each change of a link or tank, with its time and cause\n"
+    "  -energy OUT         write each pump's energy and cost\n"
     "  -duration SECONDS   how long to simulate, also as h:mm; 0 solves time zero alone (default: the file's)\n"
     "  -svg OUT            draw the network from its coordinates\n"
     "  -vtk OUT            write the network for ParaView, as a legacy .vtk file\n"
@@ -69,6 +76,40 @@ static PetscErrorCode GetTime(const char option[], Seconds *time, PetscBool *val
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode GetFlag(const char option[], PetscBool *flag, PetscBool *valid)
+{
+  static const char *const words[] = {"0", "1", "false", "true", "no", "yes", "off", "on"};
+  const char              *text;
+  size_t                   w = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsFindPair(NULL, NULL, option, &text, flag));
+  if (!*flag || !text || !*text) PetscFunctionReturn(PETSC_SUCCESS);
+  while (w < PETSC_STATIC_ARRAY_LENGTH(words) && strcasecmp(text, words[w]) != 0) w++;
+  *flag = (PetscBool)(w % 2);
+  if (w < PETSC_STATIC_ARRAY_LENGTH(words)) PetscFunctionReturn(PETSC_SUCCESS);
+  Tell("error", "%s takes true, false or no value, not \"%s\"", option, text);
+  *valid = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GetRows(Command *command, PetscBool *valid)
+{
+  const char *quantities;
+
+  PetscFunctionBeginUser;
+  PetscCall(GetText("-csv_nodes", &command->nodes, valid));
+  PetscCall(GetText("-csv_links", &command->links, valid));
+  PetscCall(GetText("-csv_quantities", &quantities, valid));
+  command->selection.quantities = USUAL_QUANTITIES | (command->keep_going ? SHORTAGE_QUANTITIES : 0);
+  if (*valid && quantities) *valid = SelectQuantities(&command->selection, quantities);
+  if (!*valid || command->outputs[OUTPUT_CSV].name || !(command->nodes || command->links || quantities))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  Tell("error", "-csv_nodes, -csv_links and -csv_quantities need -csv and the name of a file");
+  *valid = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscBool CheckOutput(Command *command, int o)
 {
   Output *const output    = &command->outputs[o];
@@ -94,7 +135,7 @@ static PetscBool CheckOutput(Command *command, int o)
 
 PetscErrorCode CommandRead(int argc, char *const argv[], Command *command, PetscBool *valid)
 {
-  static const char *const options[NOUTPUTS] = {"-csv", "-svg", "-vtk"};
+  static const char *const options[NOUTPUTS] = {"-csv", "-svg", "-vtk", "-events", "-energy"};
 
   PetscFunctionBeginUser;
   command->path     = CommandFindPath(argc, argv);
@@ -107,6 +148,8 @@ PetscErrorCode CommandRead(int argc, char *const argv[], Command *command, Petsc
     PetscCall(GetText(options[o], &command->outputs[o].name, valid));
     if (*valid && command->outputs[o].name) *valid = CheckOutput(command, o);
   }
+  PetscCall(GetFlag("-keep_going", &command->keep_going, valid));
+  PetscCall(GetRows(command, valid));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -11,6 +11,8 @@ enum {
   OUTPUT_CSV,
   OUTPUT_SVG,
   OUTPUT_VTK,
+  OUTPUT_EVENTS,
+  OUTPUT_ENERGY,
   NOUTPUTS
 };
 
@@ -19,6 +21,9 @@ typedef struct {
   const char *encoding; /* or NULL */
   Seconds     duration; /* or NONE for the file's */
   Seconds     picture_time;
+  PetscBool   keep_going;
+  const char *nodes, *links; /* lists for the CSV, or NULL */
+  Selection   selection;
   Output      outputs[NOUTPUTS];
 } Command;
 

@@ -12,6 +12,9 @@ typedef int64_t Seconds;
 #define HOUR 3600
 #define DAY  86400
 
+#define KW_PER_HP       0.7457 /* these two as EPANET rounds them */
+#define FOOT_CFS_PER_HP 8.814
+
 typedef struct {
   const char *id;
   PetscReal   elevation;      /* of a tank, its bottom; of a reservoir, its head before any pattern */
@@ -73,6 +76,12 @@ typedef enum {
   PUMP_PIECEWISE       /* gain curve(q), falling strictly, with two points or more */
 } PumpLaw;
 
+/* The price of a kWh is the product of the two */
+typedef struct {
+  PetscReal price;
+  PetscInt  pattern; /* or NONE */
+} Tariff;
+
 /* A pump at speed 1 */
 typedef struct {
   PumpLaw   law;
@@ -83,7 +92,15 @@ typedef struct {
   PetscReal shutoff_head; /* it shuts against a greater lift; of a piecewise curve, the first point's head */
   PetscReal design_flow;  /* a flow in the middle of its curve */
   PetscReal max_flow;     /* where its curve ends; PETSC_MAX_REAL at constant power */
+  PetscInt  efficiency;   /* a curve of the fraction against flow, or NONE */
+  Tariff    tariff;       /* a price of 0, or no pattern, stands for the network's */
 } Pump;
+
+typedef struct {
+  PetscReal efficiency; /* of the pumps that have no curve for it, as a fraction */
+  Tariff    tariff;
+  PetscReal demand_charge; /* for each kW of the peak */
+} Energy;
 
 typedef struct {
   PetscInt  junction, pattern; /* the pattern may be NONE */
@@ -104,6 +121,7 @@ typedef enum {
 typedef struct {
   HeadlossLaw headloss;
   PetscReal   viscosity; /* kinematic */
+  PetscReal   specific_gravity;
   PetscReal   emitter_exponent;
   PetscBool   emitter_backflow; /* emitters draw water in under negative pressure */
   PetscBool   pressure_driven;  /* positive demands are met in part between the two pressures below */
@@ -113,7 +131,7 @@ typedef struct {
 /* A value of ours times one of these is in the file's units */
 typedef struct {
   PetscReal   flow, length, diameter, pressure; /* length serves for heads too */
-  const char *flow_name, *length_name, *pressure_name;
+  const char *flow_name, *length_name, *pressure_name, *volume_name;
 } Units;
 
 typedef struct {
@@ -135,6 +153,13 @@ typedef struct {
 
 typedef struct Operations Operations; /* controls and rules */
 
+/* What may change between solves besides what the file's patterns, controls and rules change. More costs time. */
+typedef enum {
+  EDITS_NONE,
+  EDITS_DEMANDS, /* of junctions that have none in the file too */
+  EDITS_ALL      /* and the status, setting and roughness of any link */
+} Edits;
+
 typedef struct {
   char       *title; /* its first line, or else the file's name */
   PetscInt    nnodes, njunctions, nsources, nlinks, npumps, ncurves, npatterns, ndemands;
@@ -146,11 +171,15 @@ typedef struct {
   Pattern    *patterns;
   Demand     *demands;
   Physics     physics;
+  Energy      energy;
   Units       units;
   Times       times;
   Operations *operations;
   Map        *map;  /* NULL unless it was asked for */
   char       *text; /* the storage of the IDs */
+  Edits       edits;
+  PetscInt    revision; /* to be raised when a roughness is changed */
+  PetscInt    nheld;    /* 0, except in the networks that hydraulics/held.c derives */
 } Network;
 
 /* All that changes from one solve to the next.
@@ -163,19 +192,38 @@ typedef struct {
   Seconds     time;
   PetscReal  *demand;       /* by junction: what its consumers ask for */
   PetscReal  *source_head;  /* by source */
-  PetscBool  *full, *empty; /* by source: a tank that can take no water in, or give none out */
+  PetscBool  *full, *empty; /* by source: a tank that can gain no water, or lose none */
+  PetscBool  *hovering;     /* by source: a tank that keeps coming to its limits, and is at one */
   LinkStatus *status;       /* by link */
   PetscReal  *setting;      /* by link */
 } Conditions;
 
 typedef struct {
-  PetscReal  *head;    /* by node */
-  PetscReal  *outflow; /* by node: delivered demand, emitter flow and leakage; of a source, its net inflow */
-  PetscReal  *flow;    /* by link */
-  LinkStatus *status;  /* by link */
+  PetscReal  *head;         /* by node */
+  PetscReal  *outflow;      /* by node: delivered demand, emitter flow and leakage; of a source, its net inflow */
+  PetscReal  *unserved;     /* by node: the part of its demand that it goes without */
+  PetscBool  *undetermined; /* by node: the equations leave its head free, within limits at most */
+  PetscBool  *starved;      /* by node: it lies in a zone whose fixed demands cannot be met at any pressure */
+  PetscReal  *flow;         /* by link */
+  LinkStatus *status;       /* by link */
 } Solution;
 
 PetscErrorCode NetworkDestroy(Network **network);
+
+/* All values start at zero */
+PetscErrorCode ConditionsSetUp(const Network *network, Conditions *conditions);
+PetscErrorCode ConditionsReset(Conditions *conditions);
+PetscErrorCode SolutionSetUp(const Network *network, Solution *solution);
+PetscErrorCode SolutionReset(Solution *solution);
+
+/* Piecewise linear, and constant beyond the ends; from[] never falls */
+PetscReal InterpolateWithin(PetscInt n, const PetscReal from[], const PetscReal to[], PetscReal value);
+
+/* Of a tank, numbered as a source. Only differences of volumes matter. */
+PetscReal TankVolume(const Network *network, PetscInt tank, PetscReal head);
+
+/* The factor from a setting of ours to the file's units */
+PetscReal SettingScale(const Network *network, LinkType type);
 
 extern const char *const LinkTypeNames[], *const LinkStatusNames[];
 

@@ -26,6 +26,7 @@ typedef struct {
   PetscReal   head;
   Seconds     time;
   long        line; /* in the file */
+  char       *name; /* for the event log */
 } Control;
 
 typedef enum {
@@ -53,6 +54,7 @@ typedef enum {
 
 typedef struct {
   PetscBool  alternative; /* joined to the one before by OR */
+  PetscBool  never;       /* it is so written that it cannot hold */
   Variable   variable;
   PetscInt   item; /* the node or link */
   Relation   relation;
@@ -66,6 +68,7 @@ typedef struct {
   PetscInt  first_premise, end_premise, first_action, first_else_action, end_action;
   PetscReal priority;
   PetscBool disabled;
+  char     *name; /* for the event log */
 } Rule;
 
 struct Operations {

@@ -2,7 +2,7 @@
 #ifndef PIPENET_OUTPUT_H
 #define PIPENET_OUTPUT_H
 
-#include "network.h"
+#include "accounts.h"
 
 #define PROGRAM "ipsr-pipenet"
 
@@ -29,15 +29,61 @@ PetscBool OutputClose(Output *output, PetscBool complete);
 
 /* One solved instant */
 typedef struct {
-  const Network   *network;
-  const Solution  *solution;
-  const PetscBool *undetermined; /* by node: its head */
-  Seconds          time;
+  const Network  *network;
+  const Solution *solution;
+  const Accounts *accounts; /* up to this time; NULL will do unless their quantities are chosen */
+  Seconds         time;
 } Snapshot;
+
+/* The first seven are written unless others are chosen */
+typedef enum {
+  QUANTITY_HEAD,
+  QUANTITY_PRESSURE,
+  QUANTITY_DEMAND,
+  QUANTITY_FLOW,
+  QUANTITY_VELOCITY,
+  QUANTITY_HEADLOSS,
+  QUANTITY_STATUS,
+  QUANTITY_POWER,
+  QUANTITY_UNSERVED,
+  QUANTITY_UNSERVED_VOLUME,
+  QUANTITY_UNSERVED_TIME,
+  NQUANTITIES
+} Quantity;
+
+#define USUAL_QUANTITIES    ((1U << QUANTITY_POWER) - 1)
+#define SHORTAGE_TOTALS     (1U << QUANTITY_UNSERVED_VOLUME | 1U << QUANTITY_UNSERVED_TIME)
+#define SHORTAGE_QUANTITIES (1U << QUANTITY_UNSERVED | SHORTAGE_TOTALS)
+
+/* The rows of the CSV */
+typedef struct {
+  unsigned   quantities;    /* a bit for each */
+  PetscBool *nodes, *links; /* both NULL for all */
+} Selection;
+
+/* Each list is separated by commas, and may be NULL. These tell the user what is wrong, if anything is. */
+PetscBool      SelectQuantities(Selection *selection, const char list[]);
+PetscErrorCode SelectElements(Selection *selection, const Network *network, const char nodes[], const char links[],
+                              PetscBool *valid);
+PetscErrorCode SelectionReset(Selection *selection);
+
+/* What the event log has said so far */
+typedef struct {
+  struct LinkState {
+    LinkStatus told, status;
+    PetscReal  setting;
+  } * links;
+  const char **tanks; /* by source: its state */
+} EventLog;
+
+PetscErrorCode EventLogWrite(EventLog *log, FILE *stream, const Period *period);
+PetscErrorCode EventLogReset(EventLog *log);
 
 /* Errors in writing are left in the stream */
 void           CsvWriteHeader(FILE *stream);
-void           CsvWrite(FILE *stream, const Snapshot *snapshot);
+void           CsvWrite(FILE *stream, const Snapshot *snapshot, const Selection *selection);
+void           CsvWriteText(FILE *stream, const char text[]); /* one field, of 511 bytes at most */
+void           EnergyWrite(FILE *stream, const Accounts *accounts);
 PetscErrorCode SvgWrite(FILE *stream, const Snapshot *snapshot);
 PetscErrorCode VtkWrite(FILE *stream, const Snapshot *snapshot);
 

@@ -5,6 +5,8 @@
 #include "hydraulics.h"
 #include "output.h"
 
+#define MAX_WARNINGS 10 /* of one kind */
+
 typedef struct {
   const Network *network;
   Seconds        time; /* being solved */
@@ -13,8 +15,9 @@ typedef struct {
   PetscReal      head_error, flow_error, lowest_pressure;
   PetscInt       lowest_junction;
   Seconds        lowest_time;
-  unsigned char *warned;       /* by node or link: a bit for each kind of warning given about it */
-  int64_t        nwarnings[8]; /* by kind */
+  PetscBool      rationed;      /* the step before */
+  uint16_t      *warned;        /* by node or link: a bit for each kind of warning given about it */
+  int64_t        nwarnings[16]; /* by kind */
 } Report;
 
 /* `started` is set beforehand */
@@ -22,8 +25,7 @@ PetscErrorCode ReportSetUp(Report *report, const Network *network);
 PetscErrorCode ReportReset(Report *report);
 PetscErrorCode ReportProgress(SNES snes, PetscInt iteration, PetscReal norm, void *ctx); /* a SNES monitor */
 void           ReportSolve(Report *report, const Outcome *outcome);
-PetscErrorCode ReportStep(Report *report, Hydraulics hydraulics, const Conditions *conditions,
-                          const Snapshot *snapshot);
-PetscErrorCode ReportSummary(const Report *report, const Solution *last, FILE *stream);
+PetscErrorCode ReportStep(Report *report, Hydraulics hydraulics, const Outcome *outcome, const Snapshot *snapshot);
+PetscErrorCode ReportSummary(const Report *report, const Solution *last, const Accounts *accounts, FILE *stream);
 
 #endif

@@ -1,4 +1,4 @@
-static const char help[] = "A wrong file gets its file, line and cause; what is ignored gets a note.\n";
+static const char help[] = "A wrong file gets its file, line and cause; what is let pass gets a warning or a note.\n";
 // TEST
 
 #include "sample.h"
@@ -26,7 +26,8 @@ static const Case errors[] = {
     {"[STATUS]\nP\xC2\xA0OPEN", 11, "no-break space"},
     {"Q A B 100 0 100", 10, "diameter must be greater than zero"},
     {"Q A B -5 10 100", 10, "length must be greater than zero"},
-    {"Q A B 100 10", 10, "roughness is missing"},
+    {"Q A B 100", 10, "diameter is missing"},
+    {"Q A B 100 10\n[OPTIONS]\nHEADLOSS C-M", 10, "roughness is missing"},
     {"Q A", 10, "a node is missing"},
     {"Q A A 100 10 100", 10, "same node"},
     {"Q A B nan 10 100", 10, "not a number"},
@@ -36,7 +37,6 @@ static const Case errors[] = {
     {"Q A B 100 1e-99 100", 10, "too small"},
     {"Q A B 100 10 100 -1", 10, "must not be negative"},
     {"Q A B 100 10 100 0 SHUT", 10, "OPEN, CLOSED, CV"},
-    {"\"Q A B 100 10 100", 10, "closing quote"},
     {"\"\" A B 100 10 100", 10, "ID is empty"},
     {"Q\033[2J A B 100 10 100", 10, "\"Q?[2J\" contains a control character"},
     {"[JUNCTIONS]\nD,10,5", 11, "not commas"},
@@ -44,15 +44,15 @@ static const Case errors[] = {
     {"[PIPE]", 10, "section [PIPE] is unknown"},
     {"[PUMPS]\nM A B HEAD 7", 11, "unknown curve \"7\""},
     {"[PUMPS]\nM A B SPEED 1", 11, "neither a HEAD curve nor a POWER"},
-    {"[PUMPS]\nM A B HEAD", 11, "a curve is missing"},
+    {"[PUMPS]\nM A B HEAD", 11, "neither a HEAD curve nor a POWER"},
     {"[PUMPS]\nM A B HEAD 1\n[CURVES]\n1 5 10\n1 9 11", 14, "head must fall"},
     {"[PUMPS]\nM A B HEAD 1\n[CURVES]\n1 0 10", 13, "positive flow"},
     {"[PUMPS]\nM A B HEAD 1\n[CURVES]\n1 5 10\n1 5 8", 14, "x values"},
     {"[VALVES]\nV A B 10 XYZ 5", 11, "valve type"},
-    {"[VALVES]\nV A B 10 GPV 1\n[CURVES]\n1 5 10", 11, "two points"},
+    {"[VALVES]\nV A B 10 GPV 1\n[CURVES]\n1 0 10", 11, "a flow above zero"},
     {"[TANKS]\nT 0 3 0 2 5", 11, "initial level"},
     {"[TANKS]\nT 0 1 0 2 5 0 v\n[CURVES]\nv 0 0\nv 1.5 9", 11, "does not cover"},
-    {"[TANKS]\nT 0 1 0 2 5 0 v\n[CURVES]\nv 0 9\nv 2 9", 14, "must rise"},
+    {"[TANKS]\nT 0 1 0 2 5 0 v\n[CURVES]\nv 0 9\nv 2 8", 14, "must not fall"},
     {"[PATTERNS]\nweek", 11, "multiplier is missing"},
     {"[DEMANDS]\nX 1", 11, "unknown node"},
     {"[STATUS]\nC CLOSED", 11, "check valve"},
@@ -69,7 +69,6 @@ static const Case errors[] = {
     {"[CONTROLS]\nLINK P OPEN IF NODE A OVER 3", 11, "BELOW, ABOVE"},
     {"[CONTROLS]\nLINK P OPEN", 11, "AT TIME"},
     {"[RULES]\nIF NODE A HEAD > 1", 11, "expected RULE"},
-    {RULE "IF NODE A HEAD > 1", 11, "no THEN"},
     {RULE "THEN PIPE P STATUS IS OPEN", 12, "out of place"},
     {RULE "IF NODE A FLOW > 1", 12, "attribute of a node"},
     {RULE "IF NODE A FILLTIME > 1", 12, "junction"},
@@ -81,7 +80,6 @@ static const Case errors[] = {
 static const Case notes[] = {
     {"[JUNCTIONS]\nD 0 1 \"\" 7", 11, "extra field \"7\""},
     {"[OPTIONS]\nQUALITY AGE\n[ENERGY]\nGLOBAL PRICE 0.1\n[SOURCES]\nR CONCEN 1", 11, "out of scope"},
-    {"[REPORT]\nENERGY YES", 11, "out of scope"},
     {"[OPTIONS]\nHYDRAULICS USE saved.hyd", 11, "neither used nor saved"},
     {"[OPTIONS]\nPATTERN week", 11, "default pattern"},
     {"[PATTERNS]\nlong 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1", 11, "all 40"},
@@ -94,6 +92,31 @@ static const Case notes[] = {
     {"[END]\n[STATUS]\nP CLOSED", 11, "after [END]"},
     {"[STATUS] P CLOSED", 10, "after the heading"},
     {"[COORDINATES]\nX 1 2", 11, "left off the map"},
+};
+
+/* Faults that EPANET lets pass */
+static const Case warnings[] = {
+    {"Q A B 100 10", 10, "taken to be 130"},
+    {"Q A B 100 10 100\xC2\xA0", 10, "is read as 100"},
+    {"[DEMANDS]\nA 1 \"day ; comment\n[PATTERNS]\nday 1", 11, "closing quote"},
+    {"[PUMPS]\nM A B POWER 5 SPEED", 11, "\"SPEED\" is ignored"},
+    {"[VALVES]\nV A B 10 TCV", 11, "taken to be 0"},
+    {"[VALVES]\nV A B 10 TCV -1", 11, "counts as 0"},
+    {"[VALVES]\nV A B 10 GPV 1\n[CURVES]\n1 5 10", 11, "one point"},
+    {"[TANKS]\nT 0 1 0 2 5 0 v\n[CURVES]\nv 0 9\nv 2 9", 14, "is flat here"},
+    {"[STATUS]\nP Q R CLOSED", 11, "between the range and its status"},
+    {"[STATUS]\nP ACTIVE 5", 11, "holds no link"},
+    {"[OPTIONS]\nGRAVITY", 11, "is no option"},
+    {"[OPTIONS]\nDEMAND MODEL PDA\nREQUIRED PRESSURE 0.1\nMINIMUM PRESSURE 9", 13, "0.1 above the minimum"},
+    {"[TIMES]\nDURATION 1:00:00:30", 11, "\":30\" at its end"},
+    {"[CONTROLS]\nLINK P OPEN AT TIME 2 HOURS sharp", 11, "\"sharp\""},
+    {RULE, 11, "no THEN"},
+    {RULE "IF NODE A HEAD > 1", 11, "no THEN"},
+    {RULE "IF PIPE P STATUS = 1\nTHEN PIPE P STATUS IS OPEN", 12, "never holds"},
+    {RULE "IF PIPE P STATUS > OPEN\nTHEN PIPE P STATUS IS OPEN", 12, "never holds"},
+    {"[ENERGY]\nPUMP P PRICE 1", 11, "no such pump"},
+    {"[ENERGY]\nGLOBAL PATTERN night", 11, "pattern is not defined"},
+    {"[ENERGY]\nGLOBAL EFFICIENCY 0", 11, "above zero"},
 };
 
 /* The one message is on the given line, or on none if that is 0 */
@@ -184,6 +207,7 @@ int main(int argc, char **argv)
   PetscCall(TestInitialize(&argc, &argv, help));
   PetscCall(CheckCases(PETSC_STATIC_ARRAY_LENGTH(errors), errors, "error"));
   PetscCall(CheckCases(PETSC_STATIC_ARRAY_LENGTH(notes), notes, "note"));
+  PetscCall(CheckCases(PETSC_STATIC_ARRAY_LENGTH(warnings), warnings, "warning"));
   PetscCall(CheckWholeFiles());
   PetscCall(CheckLimits());
   PetscCall(PetscFinalize());

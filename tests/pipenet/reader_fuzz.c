@@ -72,7 +72,8 @@ static PetscErrorCode CheckSound(const Network *network)
     CheckTrue(link->from >= 0 && link->to >= 0 && link->from != link->to &&
               PetscMax(link->from, link->to) < network->nnodes);
     CheckTrue(link->type == LINK_PUMP ? network->pumps[link->pump].link == link - network->links : link->diameter > 0);
-    CheckTrue(link->curve < network->ncurves && (link->type != LINK_GPV || network->curves[link->curve].n > 1));
+    CheckTrue(link->curve < network->ncurves &&
+              (link->type != LINK_GPV || network->curves[link->curve].n > 1 || network->curves[link->curve].x[0] > 0));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -80,13 +81,11 @@ static PetscErrorCode CheckSound(const Network *network)
 /* Random results stand in for the solver's */
 static PetscErrorCode Exercise(Fuzzer *fuzzer, const Network *network, FILE *sink)
 {
-  Period    *period;
-  PetscBool *undetermined;
-  Snapshot   snapshot;
+  Period  *period;
+  Snapshot snapshot;
 
   PetscFunctionBeginUser;
   PetscCall(PeriodCreate(network, &period));
-  PetscCall(PetscCalloc1(network->nnodes, &undetermined));
   for (int step = 0; step < 20 && period->conditions.time < network->times.duration; step++) {
     const Seconds before = period->conditions.time;
 
@@ -96,15 +95,14 @@ static PetscErrorCode Exercise(Fuzzer *fuzzer, const Network *network, FILE *sin
     }
     for (PetscInt k = 0; k < network->nlinks; k++) period->solution.status[k] = period->conditions.status[k];
     (void)ControlsApplyToPressures(period, PETSC_TRUE);
-    PeriodAdvance(period);
+    PeriodAdvance(period, network->times.duration);
     CheckTrue(period->conditions.time > before && period->conditions.time <= network->times.duration);
     for (PetscInt s = 0; s < network->nsources; s++) CheckTrue(isfinite(period->conditions.source_head[s]));
   }
-  snapshot = (Snapshot){network, &period->solution, undetermined, period->conditions.time};
-  CsvWrite(sink, &snapshot);
+  snapshot = (Snapshot){network, &period->solution, NULL, period->conditions.time};
+  CsvWrite(sink, &snapshot, &(Selection){.quantities = USUAL_QUANTITIES});
   PetscCall(SvgWrite(sink, &snapshot));
   PetscCall(VtkWrite(sink, &snapshot));
-  PetscCall(PetscFree(undetermined));
   PetscCall(PeriodDestroy(&period));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -58,10 +58,10 @@ static PetscErrorCode FinishStep(Hydraulics hydraulics, Case *c, int *more)
   const Snapshot snapshot = {c->network, &c->period->solution, NULL, c->period->conditions.time};
 
   PetscFunctionBeginUser;
-  CsvWrite(c->csv, &snapshot);
+  CsvWrite(c->csv, &snapshot, &(Selection){.quantities = USUAL_QUANTITIES});
   PetscCall(HydraulicsWarn(hydraulics, snapshot.solution, Log, c->log));
   *more = snapshot.time < c->network->times.duration;
-  if (*more) PeriodAdvance(c->period);
+  if (*more) PeriodAdvance(c->period, c->network->times.duration);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -6,7 +6,7 @@ from collections import namedtuple
 
 import harness
 import pytest
-from program import FOLDER, TOWN, compare, simulate
+from program import FOLDER, TOWN, compare, read_values, simulate
 from random_network import Junction, Network
 
 NETWORKS = harness.SHARED / "networks"
@@ -125,6 +125,18 @@ def test_other_linear_solvers(tmp_path, grids, options, ranks):
     assert_exact(tmp_path, {"grid2": grids["grid2"]}, *options.split(), ranks=ranks)
 
 
+@pytest.mark.parametrize("package", ["petsc", pytest.param("mumps", marks=pytest.mark.requires("mumps"))])
+def test_a_network_that_leaves_no_matrix(tmp_path, package):
+    """One has no junction, and the other's only junction is eliminated."""
+    sources = "[OPTIONS]\nUNITS CFS\n[RESERVOIRS]\nR 60\nS 50\n"
+    networks = {
+        "none": sources + "[PIPES]\nP R S 1000 12 100",
+        "one": sources + "[JUNCTIONS]\nA 0\n[PIPES]\nP R A 500 12 100\nQ A S 500 12 100",
+    }
+    for result in solve_many(tmp_path, networks, "-pc_factor_mat_solver_type", package).values():
+        assert read_values(result.csv)[0, "link", "P", "flow"] == pytest.approx(100 * (10 / 4727) ** (1 / 1.852))
+
+
 def test_a_mesh_of_a_hundred_thousand_pipes(tmp_path):
     """Without MUMPS the default is multigrid, which the limit on iterations makes give way to a factorisation."""
     grid = tmp_path / "grid.inp"
@@ -161,6 +173,9 @@ UNSOLVABLE = {
     "inflow": (line("X A B 10 150 100 0 CV", -3), "junction C (inflow 3 L/s) has nowhere", "check valve X"),
     "fcv": (line("[VALVES]\nX A B 150 FCV 4"), "junction C", "lacks 6 L/s", "FCV X has a limit of 4 L/s"),
     "psv": (line("[VALVES]\nX A B 150 PSV 59"), "junction C", "PSV X, holding 59 m at A"),
+    "breakers": (line("[VALVES]\nX A B 150 PBV 5\nY A B 150 PBV 5.001"), "PBV X", "PBV Y", "nothing limits"),
+    "bypass": (line("[VALVES]\nX A B 150 PBV 5\nY B A 150 TCV 0"), "PBV X", "TCV Y", "nothing limits"),
+    "short_circuit": (line("[VALVES]\nX R B 150 TCV 0\nY B S 150 PBV 5", more="[RESERVOIRS]\nS 50"), "TCV X", "PBV Y"),
     "placeholder": (line("X A B 1000 0.0001 100", more="Y A C 1000 0.0001 100"), "believable", "pipe X (diameter"),
 }
 
@@ -179,6 +194,9 @@ DOUBTFUL = {
     "closed_off": (line("X A B 10 150 100 0 CLOSED", 0), "undetermined at junctions B and C"),
     "ring": (line("X B C 10 150 100", 0), "undetermined at junctions B and C"),
     "past_curve": (line("[PUMPS]\nX A B HEAD H", 10, "[CURVES]\nH 4 10"), "pump X runs beyond its curve"),
+    "trickle": (line("[PUMPS]\nX A B POWER 5", 1), "pump X lifts 1 L/s by 510"),
+    "jet": (line("X A B 0.01 10 100"), "pipe X passes 10 L/s at 127"),
+    "forced": (line("X A B 1000 40 100", -15), "junction C has a pressure of"),
     "dead_end": (line("[PUMPS]\nX A B POWER 5", 0), "pump X has no outlet"),
     "shut_prv": (line("[PUMPS]\nX A D POWER 5", 10, SHUT_PRV), "pump X has no outlet"),
 }

@@ -1,10 +1,8 @@
-/* Puts into words why a network has no solution, and what is doubtful about one that has */
+/* Puts into words why a network has no solution */
 #include "model.h"
 
 #define NO_SOLUTION "no solution exists"
 #define MOST_NAMED  4 /* links in one diagnosis */
-
-static const char *const LinkNouns[] = {"pipe", "check valve", "pump", "PRV", "PSV", "FCV", "TCV", "PBV", "GPV", "PCV"};
 
 static PetscErrorCode Say(Outcome *outcome, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
 
@@ -45,11 +43,17 @@ static PetscErrorCode SayObstacle(const Model *model, const Conditions *conditio
   const Network *network = model->network;
   const Units   *units   = &network->units;
   const Link    *link    = &network->links[k];
-  const char    *noun    = LinkNouns[link->type];
+  const char    *noun    = LinkTypeNames[link->type];
   const PetscInt source  = PetscMax(link->from, link->to) - model->njunctions;
 
   PetscFunctionBeginUser;
-  if (conditions->status[k] == STATUS_CLOSED) {
+  if (k >= FirstInnerLink(network)) {
+    const PetscBool full = (PetscBool)(link->type == LINK_PRV);
+
+    PetscCall(Say(outcome, "tank %s is %s only the %.4g %s that %s it", link->id,
+                  full ? "full and takes" : "empty and passes on", (double)(model->flow[k] * units->flow),
+                  units->flow_name, full ? "leaves" : "enters"));
+  } else if (conditions->status[k] == STATUS_CLOSED) {
     if (link->type >= LINK_PRV) PetscCall(Say(outcome, "valve %s (%s) is closed", link->id, noun));
     else PetscCall(Say(outcome, "%s %s is closed", noun, link->id));
   } else if (source >= 0 && (conditions->empty[source] || conditions->full[source])) {
@@ -89,6 +93,7 @@ static PetscErrorCode SayBorder(const Model *model, const Conditions *conditions
       const Route *route = &model->routes[k];
 
       if ((route->from < n && inside[route->from]) == (route->to < n && inside[route->to])) continue;
+      if (k >= FirstInnerLink(model->network) && !IsRegulator(model, k)) continue;
       if ((pass == 0) != IsLimiting(model, k) || ++count > MOST_NAMED) continue;
       PetscCall(Say(outcome, count == 1 ? ": " : "; "));
       PetscCall(SayObstacle(model, conditions, k, outcome));
@@ -126,8 +131,7 @@ PetscErrorCode ModelExplainStranded(Model *model, const Conditions *conditions, 
   PetscCall(SayJunction(model, conditions, j, NO_SOLUTION, outcome));
   PetscCall(Say(outcome, draws ? " is cut off from every source" : " has nowhere to send its water"));
   PetscCall(SayBorder(model, conditions, inside, outcome));
-  for (PetscInt i = 0; i < model->njunctions; i++)
-    others += model->junctions[i].idle && model->junctions[i].demand != 0;
+  for (PetscInt i = 0; i < model->njunctions; i++) others += model->junctions[i].stranded;
   if (others) PetscCall(Say(outcome, ". Other junctions with a demand that are cut off: %" PetscInt_FMT, others));
   PetscCall(PetscFree(inside));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -168,7 +172,7 @@ PetscErrorCode ModelExplainShortage(Model *model, const Conditions *conditions, 
   PetscFunctionBeginUser;
   *found = PETSC_FALSE;
   for (PetscInt b = 0; b < model->nbranches; b++) {
-    if (PetscAbsReal(Withheld(model, conditions, b)) <= most) continue;
+    if (model->branches[b].idle || PetscAbsReal(Withheld(model, conditions, b)) <= most) continue;
     most  = PetscAbsReal(Withheld(model, conditions, b));
     worst = model->routes[b].element;
   }
@@ -197,93 +201,65 @@ PetscErrorCode ModelExplainShortage(Model *model, const Conditions *conditions, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives the lowest head there is to the junctions with a demand that is not met, and to all that could feed them */
-void ModelMarkStarved(Model *model, const Conditions *conditions, Solution *solution)
+/* Of the links round a loop, or from one source to another, of which none loses more head as its flow grows */
+PetscErrorCode ModelExplainConflict(const Model *model, PetscInt n, const PetscInt branches[], Outcome *outcome)
 {
-  PetscInt count = 0;
-
-  if (model->rationed) {
-    ModelPassWhereRigid(model);
-    for (PetscInt b = 0; b < model->nbranches; b++) {
-      if (Withheld(model, conditions, b) > FLOW_TOLERANCE) model->queue[count++] = model->routes[b].from;
-    }
-  } else {
-    ModelPassWithinBounds(model);
-    for (PetscInt j = 0; j < model->njunctions; j++) {
-      if (model->junctions[j].idle && model->junctions[j].demand > 0) model->queue[count++] = j;
-    }
-  }
-  for (PetscInt j = 0; j < model->njunctions; j++) model->zone[j] = 0;
-  count = ModelSearch(model, PETSC_TRUE, count, 1, model->zone);
-  for (PetscInt i = 0; i < count; i++) solution->head[model->queue[i]] = PETSC_MIN_REAL;
-}
-
-static PetscErrorCode WarnOfZones(const Model *model, WarningFn *warn, void *ctx)
-{
-  PetscInt *size = model->queue;
-  char      text[512], others[64];
+  const Network *network = model->network;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscArrayzero(size, model->njunctions));
+  outcome->diagnosis[0] = 0;
+  PetscCall(Say(outcome, NO_SOLUTION ": nothing limits the flow through"));
+  for (PetscInt i = 0; i < PetscMin(n, MOST_CONFLICTING); i++) {
+    const Route *route = &model->routes[branches[i]];
+    const Link  *link  = &network->links[route->element];
+    PetscReal    slope, loss;
+
+    loss = LawStatedLoss(&model->branches[branches[i]].law, network->curves, model->flow[branches[i]], &slope);
+    PetscCall(Say(outcome, "%s %s %s (from %s to %s, losing %.6g %s)",
+                  !i          ? ""
+                  : i < n - 1 ? ","
+                              : " and",
+                  LinkTypeNames[link->type], link->id, network->nodes[route->from].id, network->nodes[route->to].id,
+                  (double)(loss * network->units.length), network->units.length_name));
+  }
+  if (n > MOST_CONFLICTING) PetscCall(Say(outcome, " and %" PetscInt_FMT " more", n - MOST_CONFLICTING));
+  PetscCall(Say(outcome, ": at no flow do such fixed losses fit the heads at the ends"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Marks the junctions whose demand is stranded, and all that could feed them, as starved and without pressure */
+PetscErrorCode ModelMarkCutOff(Model *model, Solution *solution)
+{
+  PetscInt count = 0, *inside;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscCalloc1(model->njunctions, &inside));
   for (PetscInt j = 0; j < model->njunctions; j++) {
-    if (model->undetermined[j]) size[model->zone[j]]++;
+    if (model->junctions[j].stranded && model->junctions[j].demand > 0) model->queue[count++] = j;
   }
+  ModelPassWithinBounds(model);
+  count = ModelSearch(model, PETSC_TRUE, count, 1, inside);
+  for (PetscInt i = 0; i < count; i++) {
+    const PetscInt j = model->queue[i];
+
+    solution->starved[j] = PETSC_TRUE;
+    solution->head[j]    = model->network->nodes[j].elevation;
+  }
+  PetscCall(PetscFree(inside));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* In a solved rationed model, marks the junctions whose heads have run away downwards. Returns whether any has run away. */
+PetscBool ModelMarkRunaways(const Model *model, PetscBool starved[])
+{
+  PetscBool any = PETSC_FALSE;
+
   for (PetscInt j = 0; j < model->njunctions; j++) {
-    if (!size[j]) continue;
-    others[0] = 0;
-    if (size[j] > 2) PetscCall(PetscSNPrintf(others, sizeof(others), " and %" PetscInt_FMT " more", size[j] - 1));
-    for (PetscInt e = model->first[j]; size[j] == 2 && e < model->first[j + 1]; e++) {
-      const PetscInt second = model->neighbors[e].node;
+    const PetscReal pressure = model->head[j] - model->network->nodes[j].elevation;
 
-      if (second < model->njunctions && model->zone[second] == j) {
-        PetscCall(PetscSNPrintf(others, sizeof(others), " and %s", model->network->nodes[second].id));
-      }
-    }
-    PetscCall(PetscSNPrintf(text, sizeof(text),
-                            "the head is undetermined at junction%s %s%s: no open path leads to a "
-                            "source",
-                            size[j] > 1 ? "s" : "", model->network->nodes[j].id, others));
-    PetscCall(warn(WARNING_UNDETERMINED_HEAD, j, text, ctx));
+    if (model->junctions[j].idle || PetscAbsReal(pressure) < ABSURD_PRESSURE / 2) continue;
+    starved[j] = (PetscBool)(pressure < 0);
+    any        = PETSC_TRUE;
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode WarnOfPump(const Model *model, const Pump *pump, PetscReal flow, WarningFn *warn, void *ctx)
-{
-  const Network  *network = model->network;
-  const Units    *units   = &network->units;
-  const char     *id      = network->links[pump->link].id;
-  const PetscReal speed   = model->setting[pump->link];
-  const PetscReal first   = pump->law == PUMP_PIECEWISE ? network->curves[pump->curve].x[0] : 0;
-  char            text[512];
-
-  PetscFunctionBeginUser;
-  if (IsClosed(&model->branches[pump->link])) PetscFunctionReturn(PETSC_SUCCESS);
-  if (pump->law == PUMP_CONSTANT_POWER) {
-    if (flow > 0) PetscFunctionReturn(PETSC_SUCCESS);
-    PetscCall(PetscSNPrintf(text, sizeof(text), "constant-power pump %s has no outlet or no supply, and is shut", id));
-    PetscCall(warn(WARNING_PUMP_NO_OUTLET, pump->link, text, ctx));
-  } else if (flow > speed * pump->max_flow + FLOW_TOLERANCE || (flow > 0 && flow < speed * first - FLOW_TOLERANCE)) {
-    const PetscBool low = (PetscBool)(flow < speed * first);
-
-    PetscCall(PetscSNPrintf(text, sizeof(text),
-                            "pump %s runs beyond its curve: it passes %.4g %s, and the curve %s at "
-                            "%.4g",
-                            id, (double)(flow * units->flow), units->flow_name, low ? "begins" : "ends",
-                            (double)(speed * (low ? first : pump->max_flow) * units->flow)));
-    PetscCall(warn(WARNING_PUMP_BEYOND_CURVE, pump->link, text, ctx));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ModelWarn(const Model *model, const Solution *solution, WarningFn *warn, void *ctx)
-{
-  PetscFunctionBeginUser;
-  PetscCall(WarnOfZones(model, warn, ctx));
-  for (PetscInt p = 0; p < model->network->npumps; p++) {
-    const Pump *pump = &model->network->pumps[p];
-
-    PetscCall(WarnOfPump(model, pump, solution->flow[pump->link], warn, ctx));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return any;
 }

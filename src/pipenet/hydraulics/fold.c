@@ -22,11 +22,10 @@ static PetscErrorCode FindDegrees(const Model *model, PetscInt degree[])
 
   PetscFunctionBeginUser;
   PetscCall(PetscCalloc1(model->nbranches, &plain));
-  for (PetscInt k = 0; k < network->nlinks; k++) {
+  for (PetscInt k = 0; k < network->nlinks && network->edits != EDITS_ALL; k++) {
     const Link *link = &network->links[k];
 
-    plain[k] = (PetscBool)((link->type == LINK_PIPE || link->type == LINK_TCV || link->type == LINK_PCV) &&
-                           link->initial_status != STATUS_CLOSED && PetscMax(link->from, link->to) < model->njunctions);
+    plain[k] = (PetscBool)(IsFoldable(link) && PetscMax(link->from, link->to) < FirstPort(network));
   }
   for (PetscInt c = 0; c < operations->ncontrols; c++) plain[operations->controls[c].action.link] = PETSC_FALSE;
   for (PetscInt a = 0; a < operations->nactions; a++) plain[operations->actions[a].link] = PETSC_FALSE;
@@ -110,7 +109,7 @@ PetscErrorCode ModelFold(Model *model)
 /* Hands the demands of the folded junctions on to those that remain */
 void ModelFindLoads(Model *model)
 {
-  for (PetscInt j = 0; j < model->njunctions; j++) model->load[j] = model->junctions[j].demand;
+  for (PetscInt j = 0; j < model->njunctions; j++) model->load[j] = ServedDemand(&model->junctions[j]);
   for (const Twig *twig = model->twigs; twig < model->twigs + model->ntwigs; twig++) {
     model->withdrawn[twig->link] = model->load[twig->junction];
     model->load[twig->parent] += model->load[twig->junction];

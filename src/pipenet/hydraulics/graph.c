@@ -129,7 +129,8 @@ PetscErrorCode ModelFindIdle(Model *model)
 
     junction->idle = (PetscBool) !(supplied[j] && drained[j]);
     circuit[j] = supplied[j] = drained[j] = junction->idle ? 0 : LIVE;
-    if (junction->idle && junction->demand != 0 && model->stranded == NONE) model->stranded = j;
+    junction->stranded                    = (PetscBool)(junction->idle && junction->demand != 0);
+    if (junction->stranded && model->stranded == NONE) model->stranded = j;
   }
   FindCircuits(model, circuit, supplied, drained);
   for (PetscInt b = 0; b < model->nbranches; b++) {

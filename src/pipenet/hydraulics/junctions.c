@@ -14,6 +14,7 @@ struct _n_Junctions {
   PetscScalar *entries;          /* the caller's, then those that the stars add */
   PetscBool    failed;           /* the last solve */
   PetscBool    slow;             /* multigrid was, even when newly coarsened */
+  PetscBool    empty;            /* the matrix has no rows, which most packages refuse */
   PetscInt     nmatrices;        /* that the KSP has been set up for */
 };
 
@@ -104,6 +105,7 @@ static PetscErrorCode CreateMatrix(Junctions junctions)
 PetscErrorCode JunctionsCreate(const Part *part, Junctions *created, PetscScalar *entries[])
 {
   Junctions junctions;
+  PetscInt  nrows;
 
   PetscFunctionBeginUser;
   PetscCall(PetscNew(&junctions));
@@ -112,8 +114,10 @@ PetscErrorCode JunctionsCreate(const Part *part, Junctions *created, PetscScalar
   PetscCall(CreateMatrix(junctions));
   PetscCall(MatCreateVecs(junctions->matrix, &junctions->solution, &junctions->rhs));
   PetscCall(KSPCreateForJunctions(part, junctions->matrix, PETSC_FALSE, &junctions->ksp));
-  *created = junctions;
-  *entries = junctions->entries;
+  PetscCall(MatGetSize(junctions->matrix, &nrows, NULL));
+  junctions->empty = (PetscBool)(nrows == 0);
+  *created         = junctions;
+  *entries         = junctions->entries;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -167,6 +171,7 @@ PetscErrorCode JunctionsSetUp(Junctions junctions)
       }
     }
   }
+  if (junctions->empty) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatSetValuesCOO(junctions->matrix, entries, INSERT_VALUES));
   junctions->nmatrices++;
   if (junctions->failed) PetscCall(RenewKSP(junctions)); /* after a zero pivot, MUMPS skips every factorisation */
@@ -213,7 +218,7 @@ PetscErrorCode JunctionsSolve(Junctions junctions, PetscScalar values[], PetscBo
   }
   PetscCall(PartAddGhosts(part, values));
   PetscCall(VecPlaceArray(junctions->rhs, values));
-  PetscCall(SolveForKept(junctions));
+  if (!junctions->empty) PetscCall(SolveForKept(junctions));
   PetscCall(VecResetArray(junctions->rhs));
   *failed = junctions->failed;
 

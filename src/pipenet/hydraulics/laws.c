@@ -17,14 +17,21 @@
 /* Feet that it takes to open a check valve. It stays shut beside a path with next to no loss, as it does in EPANET. */
 #define CRACKING_HEAD 1e-7
 
-static PetscReal PowerLoss(const Law *law, PetscReal q, PetscReal *slope)
+/* What makes a law fit for the solver, as against what the file states */
+typedef struct {
+  PetscReal least_slope, lossless_slope;
+} Aids;
+
+static const Aids aided = {LEAST_SLOPE, LOSSLESS_SLOPE}, unaided = {0, 0};
+
+static inline PetscReal PowerLoss(const Law *law, Aids aids, PetscReal q, PetscReal *slope)
 {
   const PetscReal n = law->power.exponent, size = PetscMax(PetscAbsReal(q), law->power.linear_below);
   const PetscReal friction = law->power.resistance * (n == 1 ? 1 : n == 2 ? size : PetscPowReal(size, n - 1));
   const PetscReal secant   = friction + law->minor * size;
 
-  if (secant < LEAST_SLOPE || size == law->power.linear_below) {
-    *slope = PetscMax(secant, LEAST_SLOPE);
+  if (secant < aids.least_slope || size == law->power.linear_below) {
+    *slope = secant > 0 ? PetscMax(secant, aids.least_slope) : aids.lossless_slope;
     return law->offset + *slope * q;
   }
   *slope = n * friction + 2 * law->minor * size;
@@ -54,13 +61,13 @@ static PetscReal TransitionalFriction(PetscReal relative_roughness, PetscReal re
   return f0 + t * (d0 + t * (c2 + t * c3));
 }
 
-static PetscReal DarcyLoss(const Law *law, PetscReal q, PetscReal *slope)
+static PetscReal DarcyLoss(const Law *law, Aids aids, PetscReal q, PetscReal *slope)
 {
   const PetscReal size = PetscAbsReal(q), reynolds = size * law->darcy.reynolds_per_flow;
   PetscReal       f, rate, secant;
 
   if (reynolds <= LAMINAR_LIMIT) {
-    const PetscReal laminar = PetscMax(64 * law->darcy.resistance / law->darcy.reynolds_per_flow, LEAST_SLOPE);
+    const PetscReal laminar = PetscMax(64 * law->darcy.resistance / law->darcy.reynolds_per_flow, aids.least_slope);
 
     *slope = laminar + 2 * law->minor * size;
     return law->offset + (laminar + law->minor * size) * q;
@@ -68,11 +75,11 @@ static PetscReal DarcyLoss(const Law *law, PetscReal q, PetscReal *slope)
   if (reynolds < TURBULENT_FROM) f = TransitionalFriction(law->darcy.relative_roughness, reynolds, &rate);
   else f = TurbulentFriction(law->darcy.relative_roughness, reynolds, &rate);
   secant = (f * law->darcy.resistance + law->minor) * size;
-  *slope = secant < LEAST_SLOPE ? LEAST_SLOPE : 2 * secant + rate * law->darcy.resistance * size;
-  return law->offset + PetscMax(secant, LEAST_SLOPE) * q;
+  *slope = secant < aids.least_slope ? aids.least_slope : 2 * secant + rate * law->darcy.resistance * size;
+  return law->offset + PetscMax(secant, aids.least_slope) * q;
 }
 
-/* Piecewise linear, with the end segments extended */
+/* Piecewise linear, with the end segments extended. One point is joined to the origin. */
 static PetscReal Interpolate(const Curve *curve, PetscReal x, PetscReal *slope)
 {
   PetscInt low = 0, high = curve->n - 1;
@@ -83,18 +90,18 @@ static PetscReal Interpolate(const Curve *curve, PetscReal x, PetscReal *slope)
     if (curve->x[middle] < x) low = middle;
     else high = middle;
   }
-  *slope = high > low ? (curve->y[high] - curve->y[low]) / (curve->x[high] - curve->x[low]) : 0;
+  *slope = high > low ? (curve->y[high] - curve->y[low]) / (curve->x[high] - curve->x[low]) : curve->y[0] / curve->x[0];
   return curve->y[low] + *slope * (x - curve->x[low]);
 }
 
 /* The offset is the loss at zero flow. An extended first segment may be negative there, but no valve is a pump. */
-static PetscReal ValveCurveLoss(const Law *law, const Curve *curve, PetscReal q, PetscReal *slope)
+static PetscReal ValveCurveLoss(const Law *law, Aids aids, const Curve *curve, PetscReal q, PetscReal *slope)
 {
   PetscReal loss = Interpolate(curve, PetscAbsReal(q), slope);
 
   if (loss < 0) loss = *slope = 0;
-  *slope += LOSSLESS_SLOPE;
-  return (q < 0 ? 2 * law->offset - loss : loss) + LOSSLESS_SLOPE * q;
+  *slope += aids.lossless_slope;
+  return (q < 0 ? 2 * law->offset - loss : loss) + aids.lossless_slope * q;
 }
 
 static PetscReal PumpCurveLoss(const Law *law, const Curve *curve, PetscReal q, PetscReal *slope)
@@ -128,12 +135,12 @@ static PetscReal ConstantPowerLoss(const Law *law, PetscReal q, PetscReal *slope
   return -law->pump.power / touch + *slope * (q - touch);
 }
 
-static PetscReal BreakerLoss(const Law *law, PetscReal q, PetscReal *slope)
+static PetscReal BreakerLoss(const Law *law, Aids aids, PetscReal q, PetscReal *slope)
 {
   const PetscReal open_loss = law->minor * q * PetscAbsReal(q);
 
-  *slope = LEAST_SLOPE + (open_loss > law->offset ? 2 * law->minor * q : 0);
-  return PetscMax(open_loss, law->offset) + LEAST_SLOPE * q;
+  *slope = aids.least_slope + (open_loss > law->offset ? 2 * law->minor * q : 0);
+  return PetscMax(open_loss, law->offset) + aids.least_slope * q;
 }
 
 static PetscReal LeakLoss(const Law *law, PetscReal q, PetscReal *slope)
@@ -147,24 +154,34 @@ static PetscReal LeakLoss(const Law *law, PetscReal q, PetscReal *slope)
   return law->offset + s * s * q / size;
 }
 
-PetscReal LawLoss(const Law *law, const Curve curves[], PetscReal q, PetscReal *slope)
+static inline PetscReal Evaluate(const Law *law, Aids aids, const Curve curves[], PetscReal q, PetscReal *slope)
 {
   switch (law->kind) {
   case LAW_POWER:
-    return PowerLoss(law, q, slope);
+    return PowerLoss(law, aids, q, slope);
   case LAW_DARCY:
-    return DarcyLoss(law, q, slope);
+    return DarcyLoss(law, aids, q, slope);
   case LAW_CURVE:
-    return ValveCurveLoss(law, &curves[law->curve], q, slope);
+    return ValveCurveLoss(law, aids, &curves[law->curve], q, slope);
   case LAW_PUMP_CURVE:
     return PumpCurveLoss(law, &curves[law->curve], q, slope);
   case LAW_CONSTANT_POWER:
     return ConstantPowerLoss(law, q, slope);
   case LAW_BREAKER:
-    return BreakerLoss(law, q, slope);
+    return BreakerLoss(law, aids, q, slope);
   default:
     return LeakLoss(law, q, slope);
   }
+}
+
+PetscReal LawLoss(const Law *law, const Curve curves[], PetscReal q, PetscReal *slope)
+{
+  return Evaluate(law, aided, curves, q, slope);
+}
+
+PetscReal LawStatedLoss(const Law *law, const Curve curves[], PetscReal q, PetscReal *slope)
+{
+  return Evaluate(law, unaided, curves, q, slope);
 }
 
 /* The derivative of a pipe's law does badly far from a solution: it only halves a flow that should vanish, and sends
@@ -225,7 +242,8 @@ static Law PumpLawAtSpeed(const Pump *pump, PetscReal speed)
 {
   switch (pump->law) {
   case PUMP_CONSTANT_POWER:
-    return (Law){.kind = LAW_CONSTANT_POWER, .pump = {speed, 8.814 * pump->horsepower * speed * speed * speed}};
+    return (Law){.kind = LAW_CONSTANT_POWER,
+                 .pump = {speed, FOOT_CFS_PER_HP * pump->horsepower * speed * speed * speed}};
   case PUMP_POWER_LAW:
     return PowerLaw(-speed * speed * pump->shutoff_head, pump->coefficient * PetscPowReal(speed, 2 - pump->exponent),
                     pump->exponent, 0);
@@ -242,7 +260,7 @@ static PetscReal Capacity(const Curve *curve, PetscReal opening)
   if (!curve || opening >= 1) return opening;
   const PetscReal last_x = curve->x[curve->n - 1], last_y = curve->y[curve->n - 1];
   if (opening < curve->x[0]) return curve->y[0] * opening / curve->x[0];
-  if (opening > last_x) return last_y + (1 - last_y) * (opening - last_x) / (1 - last_x);
+  if (opening >= last_x) return last_y + (1 - last_y) * (opening - last_x) / (1 - last_x);
   return Interpolate(curve, opening, &slope);
 }
 
@@ -273,7 +291,7 @@ Law LawOfLink(const Network *network, const Link *link, LinkStatus status, Petsc
     if (link->type == LINK_TCV) minor = MinorResistance(link, setting);
     if (link->type == LINK_PCV) minor = PositionedResistance(network, link, setting);
   }
-  return PowerLaw(0, minor > 0 ? 0 : LOSSLESS_SLOPE, 1, minor);
+  return PowerLaw(0, 0, 1, minor);
 }
 
 Law LawOfOutlet(PetscReal base, PetscReal rise, PetscReal flow, PetscReal exponent)
@@ -282,6 +300,11 @@ Law LawOfOutlet(PetscReal base, PetscReal rise, PetscReal flow, PetscReal expone
 
   law.power.linear_below = OUTLET_LINEAR_BELOW;
   return law;
+}
+
+Law LawOfStorage(PetscReal rise_per_flow)
+{
+  return PowerLaw(0, rise_per_flow, 1, 0);
 }
 
 Law LawOfLeak(const Node *junction)

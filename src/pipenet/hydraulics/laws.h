@@ -4,7 +4,8 @@
 
 #include "../network.h"
 
-#define TYPICAL_PRESSURE 100 /* feet; also the lift of a constant-power pump */
+#define TYPICAL_PRESSURE 100  /* feet; also the lift of a constant-power pump */
+#define LEAST_FRICTION   0.01 /* twice the friction factor of any real pipe is more */
 
 typedef enum {
   LAW_POWER,          /* offset + resistance q^exponent + minor q^2, odd in q about the offset */
@@ -39,6 +40,18 @@ typedef struct {
 /* Returns h(q), and its derivative in slope */
 PetscReal LawLoss(const Law *law, const Curve curves[], PetscReal q, PetscReal *slope);
 
+/* The same as the file states it, without the least slopes that the solver needs. It may be flat. */
+PetscReal LawStatedLoss(const Law *law, const Curve curves[], PetscReal q, PetscReal *slope);
+
+/* A test of the slope at q that takes no power, and so spares most links the law itself */
+static inline PetscBool LawMayBeFlatterThan(const Law *law, PetscReal q, PetscReal slope)
+{
+  const PetscReal size = PetscMin(PetscAbsReal(q), 1);
+
+  if (law->kind == LAW_DARCY) return (PetscBool)(law->darcy.resistance * (LEAST_FRICTION * size) < slope);
+  return (PetscBool)(law->kind != LAW_POWER || law->power.resistance * size < slope);
+}
+
 /* A positive factor for the law's row. It turns the constant power's hyperbola into flow times gain less power, whose
    error stays small however far the flow falls in one step. */
 PetscReal LawWeight(const Law *law, PetscReal q);
@@ -56,6 +69,7 @@ Law LawOfLink(const Network *network, const Link *link, LinkStatus status, Petsc
 
 /* Of an outlet that gives the flow q under a head of base + rise (q / flow)^(1 / exponent) */
 Law LawOfOutlet(PetscReal base, PetscReal rise, PetscReal flow, PetscReal exponent);
+Law LawOfStorage(PetscReal rise_per_flow);
 Law LawOfLeak(const Node *junction);
 
 #endif

@@ -41,6 +41,7 @@ static PetscErrorCode CreateRoutes(Model *model)
   PetscFunctionBeginUser;
   PetscCall(PetscCalloc1(network->njunctions, &has_demand));
   if (network->physics.pressure_driven || model->rationed) {
+    for (PetscInt j = 0; j < FirstPort(network); j++) has_demand[j] = (PetscBool)(network->edits >= EDITS_DEMANDS);
     for (PetscInt d = 0; d < network->ndemands; d++) {
       if (network->demands[d].base != 0) has_demand[network->demands[d].junction] = PETSC_TRUE;
     }
@@ -104,12 +105,23 @@ static void SetBounds(Model *model, Branch *branch, PetscReal lower, PetscReal u
   model->changed = PETSC_TRUE;
 }
 
-/* No water leaves an empty tank or enters a full one */
-static PetscBool TankBlocks(const Model *model, const Conditions *conditions, PetscInt from, PetscInt to)
+/* Side 0 is the inlet, and side 1 the outlet */
+static PetscBool IsSideOfHeld(const Model *model, PetscInt node, int side)
+{
+  const PetscInt place = node - side - FirstPort(model->network);
+
+  return (PetscBool)(place >= 0 && node < model->njunctions && place % 2 == 0 &&
+                     IsRegulator(model, FirstInnerLink(model->network) + place));
+}
+
+/* No water leaves an empty tank or enters a full one. Nor does it leave a held tank by the inlet, or enter by the outlet. */
+static PetscBool TankBlocks(const Model *model, const Conditions *conditions, PetscInt k, PetscInt from, PetscInt to)
 {
   const PetscInt n = model->njunctions;
 
-  return (PetscBool)((from >= n && conditions->empty[from - n]) || (to >= n && conditions->full[to - n]));
+  if ((from >= n && conditions->empty[from - n]) || (to >= n && conditions->full[to - n])) return PETSC_TRUE;
+  return (PetscBool)(k < FirstInnerLink(model->network) &&
+                     (IsSideOfHeld(model, from, 0) || IsSideOfHeld(model, to, 1)));
 }
 
 /* The reverse flow beyond which the return branch takes over */
@@ -127,8 +139,8 @@ static void BoundLink(Model *model, const Conditions *conditions, PetscInt k)
 
   if (link->type == LINK_CV || link->type == LINK_PUMP || branch->holds) lower = 0;
   if (link->type == LINK_FCV && conditions->status[k] == STATUS_ACTIVE) upper = PetscMax(conditions->setting[k], 0);
-  if (conditions->status[k] == STATUS_CLOSED || TankBlocks(model, conditions, link->from, link->to)) upper = 0;
-  if (conditions->status[k] == STATUS_CLOSED || TankBlocks(model, conditions, link->to, link->from)) lower = 0;
+  if (conditions->status[k] == STATUS_CLOSED || TankBlocks(model, conditions, k, link->from, link->to)) upper = 0;
+  if (conditions->status[k] == STATUS_CLOSED || TankBlocks(model, conditions, k, link->to, link->from)) lower = 0;
   branch->tight = (PetscBool)(lower == upper || (upper > 0 && upper < UNLIMITED));
   SetBounds(model, branch, lower, upper);
 }
@@ -145,6 +157,8 @@ static void MakeLink(Model *model, PetscInt k, LinkStatus status, PetscReal sett
   if (link->type == LINK_PUMP && status == STATUS_CLOSED) setting = 1; /* any law will do, but a finite one */
   branch->law   = LawOfLink(network, link, status, setting);
   branch->holds = HOLDS_NOTHING;
+  if (k >= FirstInnerLink(network) && link->type == LINK_TCV && status == STATUS_ACTIVE)
+    branch->law = LawOfStorage(setting);
   if (IsRegulator(model, k) && status == STATUS_ACTIVE) {
     branch->holds  = link->type == LINK_PRV ? HOLDS_END : HOLDS_START;
     branch->target = network->nodes[link->type == LINK_PRV ? link->to : link->from].elevation + setting;
@@ -158,7 +172,7 @@ static void UpdateReturn(Model *model, const Conditions *conditions, PetscInt b)
   const Branch   *forward = &model->branches[route->element];
   const PetscReal jump    = JumpFlow(&forward->law);
   const PetscBool usable  = (PetscBool)(jump > -UNLIMITED && conditions->status[route->element] != STATUS_CLOSED &&
-                                       !TankBlocks(model, conditions, route->from, route->to));
+                                       !TankBlocks(model, conditions, route->element, route->from, route->to));
   Branch         *branch  = &model->branches[b];
 
   branch->law          = forward->law;
@@ -177,6 +191,7 @@ static PetscReal UpdateDemand(Model *model, PetscInt b, PetscReal demand)
   const Physics  *physics   = &model->network->physics;
   const PetscReal elevation = model->network->nodes[model->routes[b].element].elevation;
   const PetscBool driven    = (PetscBool)(physics->pressure_driven && demand > 0);
+  const PetscBool starved   = (PetscBool)(demand > 0 && model->starved && model->starved[model->routes[b].element]);
   const PetscReal varying   = driven || model->rationed ? demand : 0;
   Branch         *branch    = &model->branches[b];
 
@@ -184,9 +199,11 @@ static PetscReal UpdateDemand(Model *model, PetscInt b, PetscReal demand)
     branch->law = LawOfOutlet(elevation + physics->min_pressure, physics->required_pressure - physics->min_pressure,
                               demand, physics->pressure_exponent);
   } else {
-    branch->law = LawOfOutlet(elevation + (demand > 0 ? -ABSURD_PRESSURE : ABSURD_PRESSURE), 1,
-                              demand != 0 ? PetscAbsReal(demand) : 1, 1);
+    const PetscReal pressure = starved ? 0 : demand > 0 ? -ABSURD_PRESSURE : ABSURD_PRESSURE;
+
+    branch->law = LawOfOutlet(elevation + pressure, 1, demand != 0 ? PetscAbsReal(demand) : 1, 1);
   }
+  if (model->rationed) model->changed = PETSC_TRUE;
   branch->typical_flow = varying;
   SetBounds(model, branch, PetscMin(varying, 0), PetscMax(varying, 0));
   return demand - varying;
@@ -227,14 +244,13 @@ PetscErrorCode ModelUpdate(Model *model, const Conditions *conditions)
 {
   const Network  *network = model->network;
   const PetscInt  n       = model->njunctions;
-  const PetscBool fresh   = (PetscBool)!model->status;
+  const PetscBool fresh   = (PetscBool)(!model->status || model->revision != network->revision);
   PetscInt        b;
 
   PetscFunctionBeginUser;
-  if (fresh) {
-    PetscCall(PetscMalloc2(network->nlinks, &model->status, network->nlinks, &model->setting));
-    model->stale = model->changed = PETSC_TRUE;
-  }
+  if (!model->status) PetscCall(PetscMalloc2(network->nlinks, &model->status, network->nlinks, &model->setting));
+  if (fresh) model->stale = model->changed = PETSC_TRUE;
+  model->revision = network->revision;
   for (b = 0; b < network->nlinks; b++) {
     const PetscBool altered =
         (PetscBool)(fresh || model->status[b] != conditions->status[b] || model->setting[b] != conditions->setting[b]);
@@ -244,8 +260,8 @@ PetscErrorCode ModelUpdate(Model *model, const Conditions *conditions)
   }
   for (; b < model->nbranches && model->routes[b].role == ROLE_RETURN; b++) UpdateReturn(model, conditions, b);
   UpdateJunctions(model, conditions, b, fresh);
-  ModelFindLoads(model);
   PetscCall(PetscArraycpy(model->head + n, conditions->source_head, network->nsources));
   if (model->stale) PetscCall(ModelFindIdle(model));
+  ModelFindLoads(model);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

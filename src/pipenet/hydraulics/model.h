@@ -17,6 +17,8 @@
 #define FLOW_TOLERANCE 1e-6
 #define ON_BOUND       1e-9 /* a flow this near its bound is put on it */
 
+#define MOST_CONFLICTING 8 /* links that are named of a loop whose losses cannot add up */
+
 #define ABSURD_PRESSURE 1e4 /* feet, either way, at which rationed demands give way */
 
 typedef enum {
@@ -53,8 +55,9 @@ typedef struct {
 } Branch;
 
 typedef struct {
-  PetscReal demand; /* the part that is fixed */
-  PetscBool idle;   /* nothing fixes its head, so the solver must not move it */
+  PetscReal demand;   /* the part that is fixed */
+  PetscBool idle;     /* nothing fixes its head, so the solver must not move it */
+  PetscBool stranded; /* no path joins its fixed demand to a source, so that it goes without */
 } Junction;
 
 /* The ways in which a search may cross a branch */
@@ -77,20 +80,22 @@ typedef struct {
 } Twig;
 
 typedef struct {
-  const Network *network;
-  PetscBool      rationed; /* fixed demands give way at absurd heads, so that there is always a solution */
-  PetscInt       njunctions, nbranches;
-  Route         *routes; /* the links come first, in their order */
-  Branch        *branches;
-  Junction      *junctions;
-  PetscInt      *first; /* junction j has neighbors[first[j]] up to first[j + 1] */
-  Neighbor      *neighbors;
-  PetscReal     *flow_scale; /* by branch: what it might carry, above 0 */
-  LinkStatus    *status;     /* by link: the conditions from which the branches were made */
-  PetscReal     *setting;
-  PetscBool      stale;    /* ModelFindIdle() has to look again */
-  PetscBool      changed;  /* the ranks' copies of the branches and junctions are out of date */
-  PetscInt       stranded; /* a junction whose fixed demand has no way to be met, or NONE */
+  const Network   *network;
+  PetscBool        rationed; /* fixed demands give way at absurd heads, so that there is always a solution */
+  const PetscBool *starved;  /* by junction, or NULL: where they give way at zero pressure instead */
+  PetscInt         njunctions, nbranches;
+  Route           *routes; /* the links come first, in their order */
+  Branch          *branches;
+  Junction        *junctions;
+  PetscInt        *first; /* junction j has neighbors[first[j]] up to first[j + 1] */
+  Neighbor        *neighbors;
+  PetscReal       *flow_scale; /* by branch: what it might carry, above 0 */
+  LinkStatus      *status;     /* by link: the conditions from which the branches were made */
+  PetscReal       *setting;
+  PetscInt         revision; /* and the network's */
+  PetscBool        stale;    /* ModelFindIdle() has to look again */
+  PetscBool        changed;  /* the ranks' copies of the branches and junctions are out of date */
+  PetscInt         stranded; /* a junction whose fixed demand has no way to be met, or NONE */
 
   PetscInt   ntwigs;
   Twig      *twigs;     /* each comes before its parent: the trees, then chain after chain */
@@ -131,6 +136,23 @@ static inline PetscReal Seepage(const Branch *branch, PetscReal drop)
   return Seeps(branch) ? SEEPAGE * PetscClipInterval(drop, branch->upper > 0 ? 0 : -500, 500) : 0;
 }
 
+static inline PetscReal ServedDemand(const Junction *junction)
+{
+  return junction->stranded ? 0 : junction->demand;
+}
+
+/* The last junctions of a network from held.c are the inlet and the outlet of each tank that is held, */
+static inline PetscInt FirstPort(const Network *network)
+{
+  return network->njunctions - 2 * network->nheld;
+}
+
+/* and its last links are the regulator between the two and the link to the tank itself */
+static inline PetscInt FirstInnerLink(const Network *network)
+{
+  return network->nlinks - 2 * network->nheld;
+}
+
 static inline PetscBool IsRegulator(const Model *model, PetscInt b)
 {
   const Route   *route = &model->routes[b];
@@ -165,6 +187,9 @@ PetscReal      ModelThrottling(const Model *model, PetscInt b);
 void           ModelPassWhereRigid(Model *model);
 PetscErrorCode ModelSettle(Model *model);
 
+/* split.c */
+PetscErrorCode ModelCorrectSplits(Model *model, PetscInt *nconflicting, PetscInt conflicting[]);
+
 /* results.c */
 void           ModelGetSolution(const Model *model, const Conditions *conditions, Solution *solution);
 PetscErrorCode ModelCheck(const Model *model, const Conditions *conditions, const Solution *solution, Outcome *outcome);
@@ -172,7 +197,11 @@ PetscErrorCode ModelCheck(const Model *model, const Conditions *conditions, cons
 /* diagnosis.c */
 PetscErrorCode ModelExplainStranded(Model *model, const Conditions *conditions, Outcome *outcome);
 PetscErrorCode ModelExplainShortage(Model *model, const Conditions *conditions, Outcome *outcome, PetscBool *found);
-void           ModelMarkStarved(Model *model, const Conditions *conditions, Solution *solution);
+PetscErrorCode ModelExplainConflict(const Model *model, PetscInt n, const PetscInt branches[], Outcome *outcome);
+PetscErrorCode ModelMarkCutOff(Model *model, Solution *solution);
+PetscBool      ModelMarkRunaways(const Model *model, PetscBool starved[]);
+
+/* warnings.c */
 PetscErrorCode ModelWarn(const Model *model, const Solution *solution, WarningFn *warn, void *ctx);
 
 #endif

@@ -18,6 +18,17 @@ static PetscReal SeepageAt(const Model *model, const PetscReal head[], PetscInt 
   return Seepage(&model->branches[b], head[model->routes[b].from] - head[model->routes[b].to]);
 }
 
+/* One that passes nothing may still hold its setting, or stand open, if nothing is drawn behind it */
+static LinkStatus StatusOfIdleRegulator(const Model *model, PetscInt k)
+{
+  const Branch   *branch = &model->branches[k];
+  const PetscReal from = model->head[model->routes[k].from], to = model->head[model->routes[k].to];
+  const PetscReal excess = branch->holds == HOLDS_END ? to - branch->target : branch->target - from;
+
+  if (excess > HEAD_TOLERANCE || from < to - HEAD_TOLERANCE) return STATUS_CLOSED;
+  return from > to + HEAD_TOLERANCE ? STATUS_ACTIVE : STATUS_OPEN;
+}
+
 static LinkStatus StatusOfLink(const Model *model, const Conditions *conditions, PetscInt k, PetscReal flow)
 {
   const Branch  *branch = &model->branches[k];
@@ -27,8 +38,11 @@ static LinkStatus StatusOfLink(const Model *model, const Conditions *conditions,
   if (flow == 0 && (branch->lower == 0 || branch->upper == 0)) {
     const PetscReal shortfall = Shortfall(model, model->head, k, 0, &slope);
 
-    if (IsClosed(branch) || branch->holds || branch->law.kind == LAW_CONSTANT_POWER) return STATUS_CLOSED;
+    if (IsClosed(branch) || branch->law.kind == LAW_CONSTANT_POWER) return STATUS_CLOSED;
+    if (branch->holds) return StatusOfIdleRegulator(model, k);
     if (type == LINK_FCV && conditions->setting[k] == 0 && shortfall < 0) return conditions->status[k];
+    /* A GPV is open while the drop along it is too small to move water either way */
+    if (type == LINK_GPV && shortfall >= 0 && shortfall <= 2 * branch->law.offset) return STATUS_OPEN;
     if (PetscAbsReal(shortfall) > HEAD_TOLERANCE) return STATUS_CLOSED;
   }
   if (branch->holds) return ModelThrottling(model, k) > HEAD_TOLERANCE ? STATUS_ACTIVE : STATUS_OPEN;
@@ -42,8 +56,10 @@ void ModelGetSolution(const Model *model, const Conditions *conditions, Solution
   const PetscInt n       = model->njunctions;
 
   for (PetscInt i = 0; i < network->nnodes; i++) {
-    solution->head[i]    = model->head[i];
-    solution->outflow[i] = i < n ? model->junctions[i].demand : 0;
+    solution->head[i]         = model->head[i];
+    solution->outflow[i]      = i < n ? ServedDemand(&model->junctions[i]) : 0;
+    solution->unserved[i]     = i < n ? conditions->demand[i] - solution->outflow[i] : 0;
+    solution->undetermined[i] = model->undetermined[i];
   }
   for (PetscInt b = 0; b < model->nbranches; b++) {
     const Route    *route = &model->routes[b];
@@ -52,6 +68,7 @@ void ModelGetSolution(const Model *model, const Conditions *conditions, Solution
     if (route->role == ROLE_LINK) solution->flow[b] = q;
     else if (route->role == ROLE_RETURN) solution->flow[route->element] -= q;
     else solution->outflow[route->from] += q;
+    if (route->role == ROLE_DEMAND) solution->unserved[route->from] -= q;
     if (route->from >= n) solution->outflow[route->from] -= q;
     if (route->to >= n && route->to < network->nnodes) solution->outflow[route->to] += q;
   }
@@ -75,7 +92,9 @@ static PetscReal LawError(const Model *model, const PetscReal head[], PetscInt b
 
   if (q == 0 && (IsClosed(branch) || branch->law.kind == LAW_CONSTANT_POWER)) return 0;
   if (IsClosed(branch) || q < branch->lower || q > branch->upper + SeepageAt(model, head, b)) return PETSC_MAX_REAL;
-  shortfall = Shortfall(model, head, b, q, &slope);
+  shortfall = LawStatedLoss(&branch->law, model->network->curves, q, &slope) - (head[route->from] - head[route->to]);
+  /* No valve is quite without loss, and a flow of thousands of cfs shows that */
+  if (slope == 0) shortfall = Shortfall(model, head, b, q, &slope);
   /* A regulator that passes water is wide open or on its setting, and beyond neither */
   if (branch->holds == HOLDS_END) shortfall = PetscMax(shortfall, head[route->to] - branch->target);
   if (branch->holds == HOLDS_START) shortfall = PetscMax(shortfall, branch->target - head[route->from]);
@@ -110,8 +129,10 @@ static PetscReal JunctionError(const Model *model, const Conditions *conditions,
   const Network  *network = model->network;
   const Node     *node    = &network->nodes[j];
   const PetscReal p = solution->head[j] - node->elevation, outflow = solution->outflow[j];
-  const PetscReal least = Outflow(&network->physics, node, conditions->demand[j], p - CHECK_FACTOR * HEAD_TOLERANCE);
-  const PetscReal most  = Outflow(&network->physics, node, conditions->demand[j], p + CHECK_FACTOR * HEAD_TOLERANCE);
+  const PetscBool driven    = (PetscBool)(network->physics.pressure_driven && conditions->demand[j] > 0);
+  const PetscReal demand    = conditions->demand[j] - (driven ? 0 : solution->unserved[j]);
+  const PetscReal least     = Outflow(&network->physics, node, demand, p - CHECK_FACTOR * HEAD_TOLERANCE);
+  const PetscReal most      = Outflow(&network->physics, node, demand, p + CHECK_FACTOR * HEAD_TOLERANCE);
   PetscReal       imbalance = outflow;
 
   for (PetscInt e = model->first[j]; e < model->first[j + 1]; e++) {

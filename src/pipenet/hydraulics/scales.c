@@ -9,7 +9,7 @@ static PetscReal OwnScale(const Model *model, const Route *route, const PetscRea
 {
   const Network *network = model->network;
 
-  if (route->role == ROLE_DEMAND) return demand[route->element];
+  if (route->role == ROLE_DEMAND) return demand[route->element] > 0 ? demand[route->element] : LEAST_SCALE;
   if (route->role == ROLE_EMITTER) {
     return network->nodes[route->element].emitter * PetscPowReal(TYPICAL_PRESSURE, network->physics.emitter_exponent);
   }
@@ -21,7 +21,7 @@ static PetscReal OwnScale(const Model *model, const Route *route, const PetscRea
   const Link *link = &network->links[route->element];
   if (link->type != LINK_PUMP) return TYPICAL_VELOCITY * PETSC_PI * PetscSqr(link->diameter) / 4;
   const Pump *pump = &network->pumps[link->pump];
-  return pump->law == PUMP_CONSTANT_POWER ? 8.814 * pump->horsepower / TYPICAL_PRESSURE : pump->design_flow;
+  return pump->law == PUMP_CONSTANT_POWER ? FOOT_CFS_PER_HP * pump->horsepower / TYPICAL_PRESSURE : pump->design_flow;
 }
 
 /* No pipe or valve carries more than the rest of a junction can take. Modellers make valves and stubs absurdly wide. */

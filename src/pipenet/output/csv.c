@@ -149,28 +149,65 @@ void CsvWriteHeader(FILE *stream)
   (void)fputs("time,kind,id,quantity,value\n", stream);
 }
 
-void CsvWrite(FILE *stream, const Snapshot *snapshot)
+void CsvWriteText(FILE *stream, const char text[])
+{
+  char field[2 * 512 + 3];
+
+  (void)fwrite(field, 1, (size_t)(PutUnusualId(field, text) - field), stream);
+}
+
+#define Wants(quantities, name) ((quantities)&1U << QUANTITY_##name)
+
+/* A junction that has always been served has no rows of shortage */
+static void WriteNode(Writer *writer, const Snapshot *snapshot, unsigned quantities, PetscInt i)
 {
   const Network  *network  = snapshot->network;
   const Solution *solution = snapshot->solution;
-  Writer          writer;
+  const Units    *units    = &network->units;
+  const Shortage *shortage;
+
+  SetId(writer, network->nodes[i].id);
+  if (Wants(quantities, HEAD)) Row(writer, "head", solution->head[i] * units->length);
+  if (Wants(quantities, PRESSURE)) Row(writer, "pressure", NodePressure(network, solution, i));
+  if (Wants(quantities, DEMAND)) Row(writer, "demand", solution->outflow[i] * units->flow);
+  if (!(quantities & SHORTAGE_QUANTITIES) || !snapshot->accounts->shortages || i >= network->njunctions) return;
+  shortage = &snapshot->accounts->shortages[i];
+  if (!shortage->ever) return;
+  if (Wants(quantities, UNSERVED))
+    Row(writer, "unserved", IsUnserved(solution->unserved[i]) ? solution->unserved[i] * units->flow : 0);
+  if (Wants(quantities, UNSERVED_VOLUME))
+    Row(writer, "unserved_volume", shortage->volume * PetscPowRealInt(units->length, 3));
+  if (Wants(quantities, UNSERVED_TIME)) Row(writer, "unserved_time", shortage->duration);
+}
+
+static void WriteLink(Writer *writer, const Snapshot *snapshot, unsigned quantities, PetscInt k)
+{
+  const Network  *network  = snapshot->network;
+  const Solution *solution = snapshot->solution;
+
+  SetId(writer, network->links[k].id);
+  if (Wants(quantities, FLOW)) Row(writer, "flow", solution->flow[k] * network->units.flow);
+  if (Wants(quantities, VELOCITY)) Row(writer, "velocity", LinkVelocity(network, solution, k));
+  if (Wants(quantities, HEADLOSS)) Row(writer, "headloss", LinkHeadloss(network, solution, k));
+  if (Wants(quantities, STATUS))
+    EndRow(writer, stpcpy(BeginRow(writer, "status"), LinkStatusNames[solution->status[k]]));
+  if (Wants(quantities, POWER) && network->links[k].pump != NONE)
+    Row(writer, "power", snapshot->accounts->pumps[network->links[k].pump].power);
+}
+
+void CsvWrite(FILE *stream, const Snapshot *snapshot, const Selection *selection)
+{
+  Writer writer;
 
   writer.stream = stream;
   writer.next   = writer.buffer;
   SetKind(&writer, snapshot->time, "node");
-  for (PetscInt i = 0; i < network->nnodes; i++) {
-    SetId(&writer, network->nodes[i].id);
-    Row(&writer, "head", solution->head[i] * network->units.length);
-    Row(&writer, "pressure", NodePressure(network, solution, i));
-    Row(&writer, "demand", solution->outflow[i] * network->units.flow);
+  for (PetscInt i = 0; i < snapshot->network->nnodes; i++) {
+    if (!selection->nodes || selection->nodes[i]) WriteNode(&writer, snapshot, selection->quantities, i);
   }
   SetKind(&writer, snapshot->time, "link");
-  for (PetscInt k = 0; k < network->nlinks; k++) {
-    SetId(&writer, network->links[k].id);
-    Row(&writer, "flow", solution->flow[k] * network->units.flow);
-    Row(&writer, "velocity", LinkVelocity(network, solution, k));
-    Row(&writer, "headloss", LinkHeadloss(network, solution, k));
-    EndRow(&writer, stpcpy(BeginRow(&writer, "status"), LinkStatusNames[solution->status[k]]));
+  for (PetscInt k = 0; k < snapshot->network->nlinks; k++) {
+    if (!selection->links || selection->links[k]) WriteLink(&writer, snapshot, selection->quantities, k);
   }
   Flush(&writer);
 }

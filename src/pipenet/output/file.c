@@ -7,7 +7,7 @@
 
 void Tell(const char kind[], const char format[], ...)
 {
-  char    message[2048];
+  char    message[4096];
   va_list arguments;
 
   va_start(arguments, format);

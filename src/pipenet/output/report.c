@@ -1,11 +1,13 @@
 #include "../report.h"
 
-#define MAX_WARNINGS 10 /* of one kind */
-#define MAX_NAMED    4  /* junctions in one warning */
+#define MAX_NAMED 4 /* junctions in one warning */
 
-/* Kinds of our own, above every WarningKind */
-#define SHORTAGE_WARNING 6
-#define NEGATIVE_WARNING 7
+/* Kinds of our own */
+enum {
+  SHORTAGE_WARNING = WARNING_KINDS,
+  NEGATIVE_WARNING,
+  RATIONING_WARNING
+};
 
 /* The junctions of one warning */
 typedef struct {
@@ -56,7 +58,7 @@ void ReportSolve(Report *report, const Outcome *outcome)
 {
   report->niterations += outcome->iterations;
   if (!report->time) report->first_iterations = report->niterations;
-  if (!outcome->solved) return;
+  if (!outcome->solved && !outcome->rationed) return;
   report->head_error = PetscMax(report->head_error, outcome->head_error);
   report->flow_error = PetscMax(report->flow_error, outcome->flow_error);
 }
@@ -66,7 +68,7 @@ static PetscBool IsNews(Report *report, int kind, PetscInt index)
 {
   const PetscBool news = (PetscBool) !(report->warned[index] & 1U << kind);
 
-  report->warned[index] |= (unsigned char)(1U << kind);
+  report->warned[index] |= (uint16_t)(1U << kind);
   return news;
 }
 
@@ -120,7 +122,7 @@ static void WarnOfCulprits(Report *report, const Snapshot *snapshot, int kind, c
   Warn(report, kind, text);
 }
 
-static void CheckPressures(Report *report, const Snapshot *snapshot, const PetscReal demand[])
+static void CheckPressures(Report *report, const Snapshot *snapshot)
 {
   const Network  *network = report->network;
   const PetscReal required =
@@ -130,9 +132,9 @@ static void CheckPressures(Report *report, const Snapshot *snapshot, const Petsc
   for (PetscInt j = 0; j < network->njunctions; j++) {
     const PetscReal pressure = snapshot->solution->head[j] - network->nodes[j].elevation;
 
-    if (pressure < required && demand[j] > 0 && IsNews(report, SHORTAGE_WARNING, j))
+    if (pressure < required && snapshot->solution->unserved[j] > 0 && IsNews(report, SHORTAGE_WARNING, j))
       AddCulprit(snapshot, j, &short_of_water);
-    if (snapshot->undetermined[j]) continue;
+    if (snapshot->solution->undetermined[j] || snapshot->solution->starved[j]) continue;
     if (report->lowest_junction == NONE || pressure < report->lowest_pressure) {
       report->lowest_junction = j;
       report->lowest_pressure = pressure;
@@ -144,85 +146,14 @@ static void CheckPressures(Report *report, const Snapshot *snapshot, const Petsc
   WarnOfCulprits(report, snapshot, NEGATIVE_WARNING, "negative pressure", &negative);
 }
 
-PetscErrorCode ReportStep(Report *report, Hydraulics hydraulics, const Conditions *conditions, const Snapshot *snapshot)
+PetscErrorCode ReportStep(Report *report, Hydraulics hydraulics, const Outcome *outcome, const Snapshot *snapshot)
 {
   PetscFunctionBeginUser;
   report->nsteps++;
   if (report->time) PetscCall(ReportProgress(NULL, 0, 0, report)); /* a step may need no iteration */
-  CheckPressures(report, snapshot, conditions->demand);
+  if (outcome->rationed && !report->rationed) Warn(report, RATIONING_WARNING, strstr(outcome->diagnosis, "junction"));
+  report->rationed = outcome->rationed;
+  CheckPressures(report, snapshot);
   PetscCall(HydraulicsWarn(hydraulics, snapshot->solution, WarnOnce, report));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-#define Print(...)      ((void)fprintf(stream, __VA_ARGS__))
-#define Count(n, thing) (long long)(n), (thing), (n) == 1 ? "" : "s"
-#define COUNT           "%lld %s%s"
-
-static void PrintLinks(const Report *report, const Solution *last, FILE *stream)
-{
-  static const char *const headings[] = {"Pipes", "Check valves", "Pumps", "Valves"};
-  const Network           *network    = report->network;
-  long long                n[4][3]    = {{0}}; /* by heading and status */
-  char                     when[40]   = "";
-
-  if (report->time) (void)snprintf(when, sizeof(when), " at %s", FormatTime(report->time).text);
-  for (PetscInt k = 0; k < network->nlinks; k++) n[PetscMin(network->links[k].type, LINK_PRV)][last->status[k]]++;
-  for (int type = LINK_PIPE; type <= LINK_PRV; type++) {
-    const long long total = n[type][STATUS_CLOSED] + n[type][STATUS_OPEN] + n[type][STATUS_ACTIVE];
-
-    if (!total) continue;
-    Print("%-16s %lld: ", headings[type], total);
-    if (type == LINK_PRV) Print("%lld active, ", n[type][STATUS_ACTIVE]);
-    Print("%lld open, %lld closed%s\n", n[type][STATUS_OPEN], n[type][STATUS_CLOSED], when);
-  }
-}
-
-static void PrintNetwork(const Network *network, FILE *stream)
-{
-  PetscInt ntanks = 0;
-
-  for (PetscInt s = 0; s < network->nsources; s++) ntanks += network->sources[s].is_tank;
-  Print("%-16s %s\n", "Network", network->title);
-  Print("%-16s " COUNT " (" COUNT ", " COUNT ", " COUNT ") and " COUNT "\n", "Size", Count(network->nnodes, "node"),
-        Count(network->njunctions, "junction"), Count(network->nsources - ntanks, "reservoir"), Count(ntanks, "tank"),
-        Count(network->nlinks, "link"));
-}
-
-static void PrintResults(const Report *report, FILE *stream)
-{
-  const Units *units = &report->network->units;
-
-  if (report->lowest_junction != NONE) {
-    Print("%-16s %.2f %s at junction %s", "Lowest pressure", (double)(report->lowest_pressure * units->pressure),
-          units->pressure_name, report->network->nodes[report->lowest_junction].id);
-    Print("%s%s\n", report->time ? " at " : "", report->time ? FormatTime(report->lowest_time).text : "");
-  }
-  Print("%-16s %.1e %s in a head loss, %.1e %s in a flow balance\n", "Largest error",
-        (double)(report->head_error * units->length), units->length_name, (double)(report->flow_error * units->flow),
-        units->flow_name);
-  if (report->time) {
-    Print("%-16s %s in " COUNT "\n", "Period", FormatTime(report->time).text, Count(report->nsteps, "step"));
-    Print("%-16s %lld: %.2f a step, %lld at time zero\n", "Iterations", (long long)report->niterations,
-          (double)report->niterations / (double)report->nsteps, (long long)report->first_iterations);
-  } else Print("%-16s %lld\n", "Iterations", (long long)report->niterations);
-}
-
-PetscErrorCode ReportSummary(const Report *report, const Solution *last, FILE *stream)
-{
-  PetscLogDouble now;
-  PetscMPIInt    nranks;
-  int64_t        unsaid = 0;
-
-  PetscFunctionBeginUser;
-  for (size_t kind = 0; kind < PETSC_STATIC_ARRAY_LENGTH(report->nwarnings); kind++)
-    unsaid += PetscMax(report->nwarnings[kind] - MAX_WARNINGS, 0);
-  if (unsaid) Tell("warning", COUNT " of these kinds not shown", Count(unsaid, "more warning"));
-  PrintNetwork(report->network, stream);
-  PrintLinks(report, last, stream);
-  PrintResults(report, stream);
-  PetscCall(PetscTime(&now));
-  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &nranks));
-  Print("%-16s %.3f s on " COUNT ": %.3f reading, %.3f solving, %.3f writing\n", "Time", now - report->started,
-        Count(nranks, "rank"), report->reading, report->solving, report->writing);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

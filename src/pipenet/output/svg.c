@@ -31,7 +31,7 @@ static PetscReal Pressure(const Page *page, PetscInt node)
 {
   const Snapshot *snapshot = page->picture.snapshot;
 
-  return snapshot->undetermined[node] ? NAN : NodePressure(page->network, snapshot->solution, node);
+  return snapshot->solution->undetermined[node] ? NAN : NodePressure(page->network, snapshot->solution, node);
 }
 
 /* The mean of its ends. A tank's or a reservoir's pressure is only a depth of water, so a junction's is preferred. */
@@ -48,7 +48,7 @@ void PageDrawNodeTitle(const Page *page, PetscInt i)
 {
   Draw(&page->picture, "<title>");
   PictureDrawText(&page->picture, page->network->nodes[i].id, WHOLE);
-  if (page->picture.snapshot->undetermined[i]) Draw(&page->picture, ": undetermined</title>");
+  if (page->picture.snapshot->solution->undetermined[i]) Draw(&page->picture, ": undetermined</title>");
   else Draw(&page->picture, ": %.2f %s</title>", (double)Pressure(page, i), page->network->units.pressure_name);
 }
 

@@ -38,7 +38,7 @@ PetscErrorCode PictureChooseScales(Picture *picture)
   PetscFunctionBeginUser;
   PetscCall(PetscCalloc1(network->njunctions + 1, &pressures));
   for (PetscInt j = 0; j < network->njunctions; j++) {
-    if (!snapshot->undetermined[j]) pressures[n++] = NodePressure(network, snapshot->solution, j);
+    if (!snapshot->solution->undetermined[j]) pressures[n++] = NodePressure(network, snapshot->solution, j);
   }
   PetscCall(PetscSortReal(n, pressures));
   ChooseClasses(picture, pressures[n / 25], pressures[PetscMax(n - 1 - n / 25, 0)]);

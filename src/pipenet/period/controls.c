@@ -48,31 +48,36 @@ void ControlsApply(Period *period)
   for (PetscInt c = 0; c < operations->ncontrols; c++) {
     const Control *control = &operations->controls[c];
 
-    if (!IsOnPressure(period->network, control) && IsDue(period, control)) PeriodTakeAction(period, &control->action);
+    if (!IsOnPressure(period->network, control) && IsDue(period, control))
+      (void)PeriodTakeAction(period, &control->action, control->name);
   }
 }
 
 /* After a solve. Returns a control that changed something, so that the instant has to be solved again, or NULL.
-   After one that failed, the only pressures known are those of junctions that cannot be supplied: below anything. */
-const Control *ControlsApplyToPressures(Period *period, PetscBool solved)
+   A junction that is starved is below any pressure. */
+const Control *ControlsApplyToPressures(Period *period, PetscBool starved_only)
 {
   const Operations *operations = period->network->operations;
-  const PetscReal  *head       = period->solution.head;
+  const Solution   *solution   = &period->solution;
   const Control    *changed    = NULL;
 
   for (PetscInt c = 0; c < operations->ncontrols; c++) {
     const Control *control = &operations->controls[c];
 
-    if (!IsOnPressure(period->network, control) || (!solved && head[control->node] != PETSC_MIN_REAL)) continue;
-    if (IsPast(control, head[control->node] - control->head, HEAD_TOLERANCE)) {
-      PeriodClaim(period, &control->action, (PetscReal)c); /* the last in the file holds */
+    if (!IsOnPressure(period->network, control) || (starved_only && !solution->starved[control->node])) continue;
+    if (IsPast(control,
+               solution->starved[control->node] ? PETSC_MIN_REAL : solution->head[control->node] - control->head,
+               HEAD_TOLERANCE)) {
+      PeriodClaim(period, &control->action, (PetscReal)c, control->name); /* the last in the file holds */
     }
   }
   while (period->nclaimed) {
     struct Claim *const claim = &period->claims[period->claimed[--period->nclaimed]];
 
-    if (ChangesConditions(period, claim->action)) changed = &operations->controls[(PetscInt)claim->priority];
-    PeriodTakeAction(period, claim->action);
+    if (ChangesConditions(period, claim->action)) {
+      (void)PeriodTakeAction(period, claim->action, claim->cause);
+      changed = &operations->controls[(PetscInt)claim->priority];
+    }
     claim->action = NULL;
   }
   return changed;
@@ -88,7 +93,7 @@ Seconds ControlsLimitStep(const Period *period, Seconds step)
     const Action  *action  = &control->action;
     const PetscInt s       = control->node - network->njunctions;
 
-    if (!ChangesConditions(period, action) && period->solution.status[action->link] == action->status) continue;
+    if (!ChangesConditions(period, action) && RulesSeeStatus(period, action->link) == action->status) continue;
     if (control->node == NONE) {
       const Seconds wait = Wait(period, control);
 

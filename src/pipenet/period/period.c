@@ -1,21 +1,21 @@
 /* Steps through time as EPANET does: explicit Euler in whole seconds, from one event to the next */
 #include "../period.h"
 
-static PetscReal PatternFactor(const Period *period, PetscInt p)
+PetscReal PeriodPatternFactor(const Period *period, PetscInt p)
 {
   const Pattern *patterns = period->network->patterns;
 
   return p == NONE ? 1 : patterns[p].factors[period->pattern_period % patterns[p].n];
 }
 
-static void SetDemands(Period *period)
+void PeriodSetDemands(Period *period)
 {
   const Network *network = period->network;
 
   period->system_demand = 0;
   for (PetscInt j = 0; j < network->njunctions; j++) period->conditions.demand[j] = 0;
   for (PetscInt d = 0; d < network->ndemands; d++) {
-    const PetscReal demand = network->demands[d].base * PatternFactor(period, network->demands[d].pattern);
+    const PetscReal demand = network->demands[d].base * PeriodPatternFactor(period, network->demands[d].pattern);
 
     period->conditions.demand[network->demands[d].junction] += demand;
     period->system_demand += PetscMax(demand, 0);
@@ -30,52 +30,60 @@ static void ApplyPatterns(Period *period)
 
   if (current != period->pattern_period) {
     period->pattern_period = current;
-    SetDemands(period);
+    PeriodSetDemands(period);
   }
   for (PetscInt s = 0; s < network->nsources; s++) {
     const Source *source = &network->sources[s];
 
     if (!source->is_tank)
-      period->conditions.source_head[s] = source->initial_head * PatternFactor(period, source->pattern);
+      period->conditions.source_head[s] = source->initial_head * PeriodPatternFactor(period, source->pattern);
   }
   for (PetscInt p = 0; p < network->npumps; p++) {
-    const Pump     *pump  = &network->pumps[p];
-    const PetscReal speed = PetscMax(PatternFactor(period, pump->pattern), 0);
+    const Pump     *pump   = &network->pumps[p];
+    const PetscReal speed  = PetscMax(PeriodPatternFactor(period, pump->pattern), 0);
+    const Action    action = {pump->link, speed > 0 ? STATUS_OPEN : STATUS_CLOSED, speed, PETSC_TRUE};
 
-    if (pump->pattern != NONE)
-      PeriodTakeAction(period, &(Action){pump->link, speed > 0 ? STATUS_OPEN : STATUS_CLOSED, speed, PETSC_TRUE});
+    if (pump->pattern != NONE) (void)PeriodTakeAction(period, &action, "its speed pattern");
   }
 }
 
-void PeriodTakeAction(Period *period, const Action *action)
+/* Returns whether it changed anything */
+PetscBool PeriodTakeAction(Period *period, const Action *action, const char cause[])
 {
-  period->conditions.status[action->link]  = action->status;
-  period->conditions.setting[action->link] = action->setting;
+  const PetscInt k = action->link;
+
+  period->called_open[k] = PETSC_FALSE;
+  if (period->conditions.status[k] == action->status && period->conditions.setting[k] == action->setting)
+    return PETSC_FALSE;
+  period->conditions.status[k]  = action->status;
+  period->conditions.setting[k] = action->setting;
+  period->cause[k]              = cause;
+  return PETSC_TRUE;
 }
 
 /* Of the actions claimed for one link, the first of the highest priority is kept */
-void PeriodClaim(Period *period, const Action *action, PetscReal priority)
+void PeriodClaim(Period *period, const Action *action, PetscReal priority, const char cause[])
 {
   struct Claim *const claim = &period->claims[action->link];
 
   if (!claim->action) period->claimed[period->nclaimed++] = action->link;
-  if (!claim->action || priority > claim->priority) *claim = (struct Claim){action, priority};
+  if (!claim->action || priority > claim->priority) *claim = (struct Claim){action, priority, cause};
 }
 
 PetscErrorCode PeriodCreate(const Network *network, Period **period)
 {
-  const PetscInt nnodes = network->nnodes, nsources = network->nsources, nlinks = network->nlinks;
+  const PetscInt nsources = network->nsources, nlinks = network->nlinks;
   const PetscInt nactions = network->operations->ncontrols + network->operations->nactions;
   Period        *p;
 
   PetscFunctionBeginUser;
   PetscCall(PetscNew(&p));
-  PetscCall(PetscCalloc6(network->njunctions, &p->conditions.demand, nsources, &p->conditions.source_head, nsources,
-                         &p->conditions.full, nsources, &p->conditions.empty, nlinks, &p->conditions.status, nlinks,
-                         &p->conditions.setting));
-  PetscCall(PetscCalloc4(nnodes, &p->solution.head, nnodes, &p->solution.outflow, nlinks, &p->solution.flow, nlinks,
-                         &p->solution.status));
-  PetscCall(PetscCalloc3(nsources, &p->volume, nactions ? nlinks : 0, &p->claims, nactions, &p->claimed));
+  PetscCall(ConditionsSetUp(network, &p->conditions));
+  PetscCall(SolutionSetUp(network, &p->solution));
+  PetscCall(PetscCalloc6(nsources, &p->volume, nsources, &p->arrivals, nlinks, &p->cause, nlinks, &p->called_open,
+                         nactions ? nlinks : 0, &p->claims, nactions, &p->claimed));
+  p->outage.start   = NONE;
+  p->rule_time      = NONE;
   p->network        = network;
   p->pattern_period = NONE;
   for (PetscInt k = 0; k < nlinks; k++) {
@@ -83,7 +91,8 @@ PetscErrorCode PeriodCreate(const Network *network, Period **period)
     const PetscBool has_one =
         (PetscBool)(link->initial_status == (link->type == LINK_PUMP ? STATUS_OPEN : STATUS_ACTIVE));
 
-    PeriodTakeAction(p, &(Action){k, link->initial_status, has_one ? link->initial_setting : 0, has_one});
+    p->conditions.status[k]  = link->initial_status;
+    p->conditions.setting[k] = has_one ? link->initial_setting : 0;
   }
   TanksInitialize(p);
   ApplyPatterns(p);
@@ -98,10 +107,9 @@ PetscErrorCode PeriodDestroy(Period **period)
 
   PetscFunctionBeginUser;
   if (!p) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscFree6(p->conditions.demand, p->conditions.source_head, p->conditions.full, p->conditions.empty,
-                       p->conditions.status, p->conditions.setting));
-  PetscCall(PetscFree4(p->solution.head, p->solution.outflow, p->solution.flow, p->solution.status));
-  PetscCall(PetscFree3(p->volume, p->claims, p->claimed));
+  PetscCall(ConditionsReset(&p->conditions));
+  PetscCall(SolutionReset(&p->solution));
+  PetscCall(PetscFree6(p->volume, p->arrivals, p->cause, p->called_open, p->claims, p->claimed));
   PetscCall(PetscFree(*period));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -126,10 +134,10 @@ static Seconds UntilNextMultiple(Seconds time, Seconds step)
 }
 
 /* The longest step that the clock allows */
-static Seconds ScheduledStep(const Times *times, Seconds now)
+static Seconds ScheduledStep(const Times *times, Seconds now, Seconds latest)
 {
   const Seconds since_start = now - ReportStart(times);
-  Seconds       step        = PetscMin(times->hydraulic_step, times->duration - now);
+  Seconds       step        = PetscMin(times->hydraulic_step, latest - now);
 
   step = PetscMin(step, UntilNextMultiple(now + times->pattern_start, times->pattern_step));
   step = PetscMin(step, since_start < 0 ? -since_start : UntilNextMultiple(since_start, times->report_step));
@@ -137,13 +145,13 @@ static Seconds ScheduledStep(const Times *times, Seconds now)
   return PetscMin(step, UntilNextMultiple(now, times->report_step));
 }
 
-/* Goes from the time of the latest solution to the next time that needs one */
-void PeriodAdvance(Period *period)
+/* Goes from the time of the latest solution to the next time that needs one, and no further than the latest */
+void PeriodAdvance(Period *period, Seconds latest)
 {
   const Times    *times     = &period->network->times;
   const PetscBool has_rules = (PetscBool)(period->network->operations->nrules > 0);
   Seconds *const  now       = &period->conditions.time;
-  const Seconds   end       = *now + ControlsLimitStep(period, TanksLimitStep(period, ScheduledStep(times, *now)));
+  const Seconds   end = *now + ControlsLimitStep(period, TanksLimitStep(period, ScheduledStep(times, *now, latest)));
 
   while (*now < end) {
     const Seconds step = has_rules ? PetscMin(UntilNextMultiple(*now, times->rule_step), end - *now) : end - *now;

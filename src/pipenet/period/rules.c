@@ -40,11 +40,13 @@ static PetscReal TimeToLimit(const Period *period, PetscInt tank, PetscBool fill
          inflow;
 }
 
+/* A junction that is starved is below any pressure */
 static PetscReal Head(const Period *period, PetscInt node)
 {
   const PetscInt njunctions = period->network->njunctions;
 
-  return node < njunctions ? period->solution.head[node] : period->conditions.source_head[node - njunctions];
+  if (node >= njunctions) return period->conditions.source_head[node - njunctions];
+  return period->solution.starved[node] ? -(PetscReal)INFINITY : period->solution.head[node];
 }
 
 /* A pump always has a speed, but a valve that is told to be open or closed has no setting */
@@ -99,11 +101,19 @@ static PetscBool ValueHolds(const Period *period, const Premise *premise)
   }
 }
 
+LinkStatus RulesSeeStatus(const Period *period, PetscInt link)
+{
+  const LinkStatus status = period->solution.status[link];
+
+  return status == STATUS_ACTIVE && period->called_open[link] ? STATUS_OPEN : status;
+}
+
 static PetscBool PremiseHolds(const Period *period, const Premise *premise, Seconds elapsed)
 {
+  if (premise->never) return PETSC_FALSE;
   if (premise->variable >= VARIABLE_TIME) return TimeHolds(period, premise, elapsed);
   if (premise->variable != VARIABLE_STATUS) return ValueHolds(period, premise);
-  return (PetscBool)((period->solution.status[premise->item] == premise->status) ==
+  return (PetscBool)((RulesSeeStatus(period, premise->item) == premise->status) ==
                      (premise->relation == RELATION_EQUAL));
 }
 
@@ -132,6 +142,17 @@ static PetscBool HasEffect(const Period *period, const Action *action)
   return (PetscBool)(action->status == (shut ? STATUS_OPEN : STATUS_CLOSED));
 }
 
+/* Only the solve makes a PRV, PSV or FCV active in EPANET. Other valves are so from the start or by a control, and when a
+   rule gives them a setting they stay as they were, or open. */
+static void Act(Period *period, const Action *action, const char cause[])
+{
+  const PetscInt  k        = action->link;
+  const PetscBool was_open = (PetscBool)(period->conditions.status[k] != STATUS_ACTIVE || period->called_open[k]);
+
+  if (PeriodTakeAction(period, action, cause)) period->rule_time = period->conditions.time;
+  period->called_open[k] = (PetscBool)(was_open && period->network->links[k].type > LINK_FCV);
+}
+
 /* Returns whether any rule acted, which ends the step */
 PetscBool RulesApply(Period *period, Seconds elapsed)
 {
@@ -145,13 +166,13 @@ PetscBool RulesApply(Period *period, Seconds elapsed)
     const PetscInt  end   = holds ? rule->first_else_action : rule->end_action;
 
     for (PetscInt a = first; a < end && !rule->disabled; a++)
-      PeriodClaim(period, &operations->actions[a], rule->priority);
+      PeriodClaim(period, &operations->actions[a], rule->priority, rule->name);
   }
   while (period->nclaimed) {
     struct Claim *const claim = &period->claims[period->claimed[--period->nclaimed]];
 
     if (HasEffect(period, claim->action)) {
-      PeriodTakeAction(period, claim->action);
+      Act(period, claim->action, claim->cause);
       acted = PETSC_TRUE;
     }
     claim->action = NULL;

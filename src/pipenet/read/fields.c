@@ -1,6 +1,8 @@
 /* Splits a line into fields, and turns fields into keywords, numbers and times */
 #include "readimpl.h"
 
+#define MAX_WARNINGS 20 /* a fault that an exporter makes is on every line */
+
 /* It looks like a blank, so whatever else seems wrong with the line, this is the likely cause */
 static PetscBool HasNoBreakSpace(const Reader *reader)
 {
@@ -45,9 +47,32 @@ void ReaderNote(Reader *reader, NoteKind kind, const char format[], ...)
   va_end(arguments);
 }
 
+/* For a faulty line that EPANET lets pass, and whose meaning is clear */
+void ReaderWarn(Reader *reader, const char format[], ...)
+{
+  va_list arguments;
+
+  if (reader->failed || reader->nwarnings > MAX_WARNINGS) return;
+  va_start(arguments, format);
+  Say(reader, "warning", reader->nwarnings++ < MAX_WARNINGS ? format : "this and later warnings are not shown",
+      arguments);
+  va_end(arguments);
+}
+
 static inline PetscBool IsDigit(char c)
 {
   return (PetscBool)(c >= '0' && c <= '9');
+}
+
+/* As in EPANET, it takes the rest of the line. Returns its end. */
+static char *EndUnclosedField(Reader *reader)
+{
+  char *const field = reader->fields[reader->nfields - 1], *end = field + strcspn(field, ";");
+
+  while (end > field && IsBlank(end[-1])) end--;
+  *end = '\0';
+  ReaderWarn(reader, "a closing quote is missing, so the rest of the line is one field");
+  return end;
 }
 
 /* Splits in place. A semicolon starts a comment; a field that starts with a quote runs to the next quote. */
@@ -63,7 +88,7 @@ void ReaderSplit(Reader *reader, char line[])
     if (*s == '"') {
       reader->fields[reader->nfields++] = ++s;
       s += strcspn(s, "\"");
-      if (!*s) ReaderFail(reader, "a closing quote is missing");
+      if (!*s) s = EndUnclosedField(reader);
     } else {
       reader->fields[reader->nfields++] = s;
       while (*s && *s != ';' && !IsBlank(*s)) s++;
@@ -167,13 +192,32 @@ static const char *CommaAdvice(const char text[])
   return strchr(text, ',') ? "; write a decimal point, not a decimal comma, and separate fields by blanks" : "";
 }
 
+/* EPANET ends a number at any character beyond ASCII. That is safe if no more ASCII follows, as in 20 with a degree
+   sign or a no-break space, but not in 1 000. */
+static PetscBool ParseBeforeSymbols(Reader *reader, const char text[], PetscReal *value)
+{
+  size_t length = 0;
+  char   number[64];
+
+  while (text[length] && (unsigned char)text[length] < 0x80) length++;
+  if (length >= sizeof(number)) return PETSC_FALSE;
+  for (const char *s = text + length; *s; s++) {
+    if ((unsigned char)*s < 0x80) return PETSC_FALSE;
+  }
+  memcpy(number, text, length);
+  number[length] = '\0';
+  if (!ParseNumber(number, value)) return PETSC_FALSE;
+  ReaderWarn(reader, "\"%.40s\" is read as %s", text, number);
+  return PETSC_TRUE;
+}
+
 PetscReal FieldNumber(Reader *reader, int i, const char what[], Sign sign)
 {
   const char *text  = Field(reader, i);
   PetscReal   value = 1;
 
   if (!Require(reader, i, what)) return 1;
-  if (!ParseNumber(text, &value))
+  if (!ParseNumber(text, &value) && !ParseBeforeSymbols(reader, text, &value))
     ReaderFail(reader, "the %s \"%.40s\" is not a number%s", what, text, CommaAdvice(text));
   else if (sign == POSITIVE && value <= 0)
     ReaderFail(reader, "the %s must be greater than zero, not %.40s", what, text);
@@ -222,6 +266,20 @@ PetscBool ParseTime(const char text[], const char unit[], Seconds *time)
   return PETSC_TRUE;
 }
 
+/* EPANET reads hours, minutes and seconds, and passes over any further parts */
+static void DropPartsAfterSeconds(Reader *reader, char text[])
+{
+  char *s = text;
+
+  for (int part = 0; part < 3; part++) {
+    s += strspn(s, ":");
+    s += strcspn(s, ":");
+  }
+  if (!s[strspn(s, ":")] || s[strspn(s, ":.0123456789")]) return;
+  ReaderWarn(reader, "a time has hours, minutes and seconds at most, so \"%.40s\" at its end is ignored", s);
+  *s = '\0';
+}
+
 /* The time at the end of a line: field i, and its unit if it has one */
 Seconds FieldTime(Reader *reader, int i, const char what[])
 {
@@ -229,6 +287,7 @@ Seconds FieldTime(Reader *reader, int i, const char what[])
   Seconds     time = 0;
 
   if (!Require(reader, i, what)) return 0;
+  DropPartsAfterSeconds(reader, reader->fields[i]);
   if (reader->nfields > i + 2) ReaderFail(reader, "\"%.40s\" is not expected after the %s", Field(reader, i + 2), what);
   else if (!ParseTime(text, unit, &time)) {
     ReaderFail(reader, "the %s \"%.40s%s%.40s\" is not a time of up to 100 years, like 1.5, 1:30, 90 MIN or 1:30 AM%s",

@@ -1,7 +1,7 @@
 /* The sections that describe links */
 #include "readimpl.h"
 
-#define KW_PER_HP        0.7457
+#define USUAL_ROUGHNESS  130          /* what EPANET takes for a Hazen-Williams pipe that has none */
 #define ORIFICE_CONSTANT 4.8149766e-6 /* EPANET's, for leak areas in square millimetres */
 
 static PetscErrorCode AddLink(Reader *reader, LinkType type, Link **added)
@@ -19,20 +19,30 @@ static PetscErrorCode AddLink(Reader *reader, LinkType type, Link **added)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Under the other formulas EPANET's default depends on the order of the sections */
+static PetscReal FieldRoughness(Reader *reader, int i)
+{
+  const HeadlossLaw law = reader->network->physics.headloss;
+
+  if (law == HEADLOSS_DARCY_WEISBACH)
+    return FieldNumber(reader, i, "roughness", NONNEGATIVE) / (1000 * reader->network->units.length);
+  if (law != HEADLOSS_HAZEN_WILLIAMS || i < reader->nfields) return FieldNumber(reader, i, "roughness", POSITIVE);
+  ReaderWarn(reader, "the roughness is missing and is taken to be %d, as in EPANET", USUAL_ROUGHNESS);
+  return USUAL_ROUGHNESS;
+}
+
 PetscErrorCode ReadPipe(Reader *reader)
 {
   static const char *const states[] = {"OPEN", "CLOSED", "CV", NULL};
   const Units             *units    = &reader->network->units;
-  const PetscBool          darcy    = (PetscBool)(reader->network->physics.headloss == HEADLOSS_DARCY_WEISBACH);
   int                      i        = 6;
   Link                    *link;
 
   PetscFunctionBeginUser;
   PetscCall(AddLink(reader, LINK_PIPE, &link));
-  link->length   = FieldNumber(reader, 3, "length", POSITIVE) / units->length;
-  link->diameter = FieldNumber(reader, 4, "diameter", POSITIVE) / units->diameter;
-  link->roughness =
-      FieldNumber(reader, 5, "roughness", darcy ? NONNEGATIVE : POSITIVE) / (darcy ? 1000 * units->length : 1);
+  link->length    = FieldNumber(reader, 3, "length", POSITIVE) / units->length;
+  link->diameter  = FieldNumber(reader, 4, "diameter", POSITIVE) / units->diameter;
+  link->roughness = FieldRoughness(reader, 5);
   if (reader->nfields > 7 || (reader->nfields == 7 && FieldFind(reader, 6, states) == NONE)) {
     link->minor_loss = FieldNumber(reader, i++, "minor loss", NONNEGATIVE);
   }
@@ -65,11 +75,13 @@ static PetscErrorCode ReadHeadCurve(Reader *reader, int i, Pump *pump)
   const Curve    *curve;
   PetscInt        index;
   PetscBool       valid;
+  long            not_falling;
 
   PetscFunctionBeginUser;
   if (!raw) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ReaderConvertCurve(reader, raw, CURVE_HEAD, &index));
-  curve = &reader->network->curves[index];
+  curve       = &reader->network->curves[index];
+  not_falling = raw->rising ? raw->rising : raw->flat;
   if (curve->n == 1) {
     const PetscReal q[] = {0, curve->x[0], 2 * curve->x[0]}, h[] = {1.33334 * curve->y[0], curve->y[0], 0};
 
@@ -81,13 +93,13 @@ static PetscErrorCode ReadHeadCurve(Reader *reader, int i, Pump *pump)
     pump->shutoff_head = curve->y[0];
     pump->max_flow     = curve->x[curve->n - 1];
     pump->design_flow  = (curve->x[0] + pump->max_flow) / 2;
-    valid              = (PetscBool)(!raw->not_falling && pump->max_flow > 0);
+    valid              = (PetscBool)(!not_falling && pump->max_flow > 0);
   }
   if (valid) PetscFunctionReturn(PETSC_SUCCESS);
-  reader->line = raw->not_falling ? raw->not_falling : raw->first_line;
+  reader->line = not_falling ? not_falling : raw->first_line;
   ReaderFail(reader, "curve \"%s\" is no head curve for pump \"%s\": %s", Field(reader, i), Field(reader, 0),
-             raw->not_falling ? "its head must fall as the flow rises"
-                              : "it needs a positive flow and head, and an exponent of at most 20");
+             not_falling ? "its head must fall as the flow rises"
+                         : "it needs a positive flow and head, and an exponent of at most 20");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -105,11 +117,13 @@ PetscErrorCode ReadPump(Reader *reader)
                  .pattern      = NONE,
                  .shutoff_head = PETSC_MAX_REAL,
                  .design_flow  = 1,
-                 .max_flow     = PETSC_MAX_REAL};
+                 .max_flow     = PETSC_MAX_REAL,
+                 .efficiency   = NONE,
+                 .tariff       = {0, NONE}};
   PetscCall(AddLink(reader, LINK_PUMP, &link));
   link->pump            = network->npumps++;
   link->initial_setting = 1;
-  for (int i = 3; i < reader->nfields && !reader->failed; i += 2) {
+  for (int i = 3; i + 1 < reader->nfields && !reader->failed; i += 2) {
     const int keyword = FieldChoice(reader, i, "pump keyword", keywords);
 
     if (keyword == 0) PetscCall(ReadHeadCurve(reader, i + 1, pump));
@@ -120,26 +134,38 @@ PetscErrorCode ReadPump(Reader *reader)
   }
   if (pump->law == PUMP_CONSTANT_POWER && pump->horsepower == 0)
     ReaderFail(reader, "pump \"%s\" has neither a HEAD curve nor a POWER", link->id);
+  if (reader->nfields % 2 == 0) {
+    ReaderWarn(reader, "\"%.40s\" is ignored, as in EPANET: a pump takes pairs of a keyword and a value",
+               Field(reader, reader->nfields - 1));
+  }
   if (link->initial_setting == 0) link->initial_status = STATUS_CLOSED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes a setting of ours to the file's units */
-PetscReal SettingScale(const Network *network, LinkType type)
-{
-  if (type == LINK_PRV || type == LINK_PSV || type == LINK_PBV) return network->units.pressure;
-  if (type == LINK_FCV) return network->units.flow;
-  return type == LINK_PCV ? 100 : 1;
-}
-
 PetscReal FieldSetting(Reader *reader, int i, LinkType type)
 {
-  const Sign sign =
-      type == LINK_PRV || type == LINK_PSV || type == LINK_PBV || type == LINK_FCV ? ANY_SIGN : NONNEGATIVE;
   const PetscReal setting =
-      FieldNumber(reader, i, type == LINK_PUMP ? "speed" : "setting", sign) / SettingScale(reader->network, type);
+      FieldNumber(reader, i, type == LINK_PUMP ? "speed" : "setting", type > LINK_PUMP ? ANY_SIGN : NONNEGATIVE) /
+      SettingScale(reader->network, type);
 
+  if (setting < 0 && (type == LINK_TCV || type == LINK_PCV)) {
+    ReaderWarn(reader, "the negative setting of a %s counts as 0, as in EPANET", LinkTypeNames[type]);
+    return 0;
+  }
   return type == LINK_PCV ? PetscMin(setting, 1) : setting;
+}
+
+/* One point is joined to the origin (see laws.c) */
+static const RawCurve *FieldLossCurve(Reader *reader, int i)
+{
+  const RawCurve *curve = FieldCurve(reader, i);
+
+  if (!curve || curve->points.n > 1) return curve;
+  if (curve->points.x[0] <= 0)
+    ReaderFail(reader, "the head loss curve \"%s\" needs a point with a flow above zero", Field(reader, i));
+  ReaderWarn(reader, "the head loss curve \"%s\" has one point, so the loss is in proportion to the flow, as in EPANET",
+             Field(reader, i));
+  return curve;
 }
 
 PetscErrorCode ReadValve(Reader *reader)
@@ -152,13 +178,11 @@ PetscErrorCode ReadValve(Reader *reader)
   PetscCall(AddLink(reader, LINK_PRV, &link));
   link->diameter = FieldNumber(reader, 3, "diameter", POSITIVE) / reader->network->units.diameter;
   link->type     = (LinkType)(LINK_PRV + FieldChoice(reader, 4, "valve type", types));
-  if (link->type == LINK_GPV) {
-    curve = FieldCurve(reader, 5);
-    if (curve && curve->points.n < 2)
-      ReaderFail(reader, "the head loss curve \"%s\" needs two points or more", Field(reader, 5));
-  } else {
-    link->initial_status  = STATUS_ACTIVE;
-    link->initial_setting = FieldSetting(reader, 5, link->type);
+  if (link->type == LINK_GPV) curve = FieldLossCurve(reader, 5);
+  else {
+    link->initial_status = STATUS_ACTIVE;
+    if (reader->nfields > 5) link->initial_setting = FieldSetting(reader, 5, link->type);
+    else ReaderWarn(reader, "the setting is missing and is taken to be 0, as in EPANET");
   }
   if (reader->nfields > 6) link->minor_loss = FieldNumber(reader, 6, "minor loss", NONNEGATIVE);
   if (link->type == LINK_PCV && reader->nfields > 7) curve = FieldCurve(reader, 7);
@@ -174,9 +198,11 @@ PetscErrorCode ReadLeakage(Reader *reader)
 
   PetscFunctionBeginUser;
   if (k == NONE) PetscFunctionReturn(PETSC_SUCCESS);
-  if (reader->network->links[k].type > LINK_CV)
+  if (reader->network->links[k].type > LINK_CV) {
     ReaderNote(reader, NOTE_NOT_A_PIPE, "\"%s\" is not a pipe; leakage from pumps and valves is ignored",
                Field(reader, 0));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   if (!reader->leaks) PetscCall(PetscCalloc1(reader->network->nlinks, &reader->leaks));
   reader->leaks[k].area      = FieldNumber(reader, 1, "leak area", NONNEGATIVE);
   reader->leaks[k].expansion = FieldNumber(reader, 2, "leak expansion", NONNEGATIVE);

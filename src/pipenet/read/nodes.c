@@ -43,14 +43,22 @@ static PetscErrorCode ReadVolumeCurve(Reader *reader, PetscReal min_level, Petsc
 
   PetscFunctionBeginUser;
   if (!curve || !tank->is_tank) PetscFunctionReturn(PETSC_SUCCESS);
-  if (curve->points.n < 2 || curve->not_rising) {
-    reader->line = curve->not_rising ? curve->not_rising : curve->first_line;
-    ReaderFail(reader, "curve \"%s\" gives the volume of tank \"%s\", so it must rise through two points or more",
-               Field(reader, 7), Field(reader, 0));
+  if (curve->falling) {
+    reader->line = curve->falling;
+    ReaderFail(reader, "curve \"%s\" gives the volume of tank \"%s\", so it must not fall", Field(reader, 7),
+               Field(reader, 0));
   } else if (min_level < curve->points.x[0] - LEVEL_TOLERANCE ||
              max_level > curve->points.x[curve->points.n - 1] + LEVEL_TOLERANCE) {
     ReaderFail(reader, "the volume curve \"%s\" does not cover the levels of tank \"%s\", %g to %g", Field(reader, 7),
                Field(reader, 0), (double)min_level, (double)max_level);
+  }
+  if (curve->flat) {
+    const long line = reader->line;
+
+    reader->line = curve->flat;
+    ReaderWarn(reader, "the volume curve \"%s\" is flat here, so the level of tank \"%s\" jumps across that piece",
+               Field(reader, 7), Field(reader, 0));
+    reader->line = line;
   }
   PetscCall(ReaderConvertCurve(reader, curve, CURVE_VOLUME, &tank->curve));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -128,14 +136,13 @@ PetscErrorCode ReadDemand(Reader *reader)
 
 PetscErrorCode ReadEmitter(Reader *reader)
 {
-  Network *const  network     = reader->network;
-  const PetscInt  junction    = FirstFieldJunction(reader);
-  const PetscReal coefficient = FieldNumber(reader, 1, "emitter coefficient", NONNEGATIVE) / network->units.flow;
+  Network *const network  = reader->network;
+  const PetscInt junction = FirstFieldJunction(reader);
 
   PetscFunctionBeginUser;
   if (junction == NONE) PetscFunctionReturn(PETSC_SUCCESS);
-  network->nodes[junction].emitter =
-      coefficient * PetscPowReal(reader->emitter_pressure, network->physics.emitter_exponent);
+  network->nodes[junction].emitter = FieldNumber(reader, 1, "emitter coefficient", NONNEGATIVE) / network->units.flow *
+                                     PetscPowReal(reader->emitter_pressure, network->physics.emitter_exponent);
   ReaderExpectAtMost(reader, 2);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

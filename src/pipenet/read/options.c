@@ -1,4 +1,4 @@
-/* [OPTIONS] and [TIMES], and the sections that ask for what we do not compute */
+/* [OPTIONS] and [TIMES], and the sections on water quality, which we do not compute */
 #include "readimpl.h"
 
 #define PSI_PER_FOOT    0.4333
@@ -41,33 +41,14 @@ void ReaderSetDefaults(Reader *reader)
                                  .pattern           = "1"};
   reader->network->physics =
       (Physics){.emitter_exponent = 0.5, .emitter_backflow = PETSC_TRUE, .pressure_exponent = 0.5};
-  reader->network->times = (Times){.report_step = HOUR};
+  reader->network->energy = (Energy){.efficiency = 0.75, .tariff = {0, NONE}};
+  reader->network->times  = (Times){.report_step = HOUR};
 }
 
 PetscErrorCode ReadQuality(Reader *reader)
 {
   PetscFunctionBeginUser;
-  ReaderNote(reader, NOTE_OUT_OF_SCOPE, "water quality and energy are out of scope; only the hydraulics are computed");
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* EPANET writes its default efficiency and zero prices into every file, which asks for nothing */
-PetscErrorCode ReadEnergy(Reader *reader)
-{
-  PetscReal value;
-
-  PetscFunctionBeginUser;
-  if (!ParseNumber(Field(reader, 2), &value) || FieldIs(reader, 0, "PUMP") ||
-      value != (FieldIs(reader, 1, "EFFIciency") ? 75 : 0)) {
-    PetscCall(ReadQuality(reader));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ReadReport(Reader *reader)
-{
-  PetscFunctionBeginUser;
-  if (FieldIs(reader, 0, "ENERgy") && FieldIs(reader, 1, "YES")) PetscCall(ReadQuality(reader));
+  ReaderNote(reader, NOTE_OUT_OF_SCOPE, "water quality is out of scope; only the hydraulics are computed");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -145,7 +126,8 @@ PetscErrorCode ReadOption(Reader *reader)
     if (reader->nfields > 1) reader->options.pattern = Field(reader, 1);
     reader->options.pattern_line = reader->line;
   } else if (FieldFind(reader, 0, idle_options) == NONE && !ReadChoiceOption(reader) && !ReadNumberOption(reader)) {
-    ReaderFail(reader, "the option \"%.40s\" is unknown", Field(reader, 0));
+    if (reader->nfields > 1) ReaderFail(reader, "the option \"%.40s\" is unknown", Field(reader, 0));
+    else ReaderWarn(reader, "\"%.40s\" is no option and has no value; it is ignored, as in EPANET", Field(reader, 0));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -167,6 +149,7 @@ static void SetUnits(Reader *reader)
         .flow_name     = flow_names[options->flow_unit],
         .length_name   = metric ? "m" : "ft",
         .pressure_name = pressure_names[unit],
+        .volume_name   = metric ? "m3" : "ft3",
   };
 }
 
@@ -181,6 +164,14 @@ PetscErrorCode FinishOptions(Reader *reader)
   /* A small value is the viscosity itself, a larger one a multiple of water's */
   physics->viscosity =
       options->viscosity > 1e-3 ? options->viscosity * WATER_VISCOSITY : options->viscosity / PetscSqr(units->length);
+  physics->specific_gravity = options->specific_gravity;
+  /* EPANET writes its default required pressure into files, and still treats it as not given */
+  if (options->required_pressure == PRESSURE_BAND && options->min_pressure >= PRESSURE_BAND) {
+    reader->line = options->pressure_line;
+    if (physics->pressure_driven)
+      ReaderWarn(reader, "the required pressure is taken to be %g above the minimum, as in EPANET", PRESSURE_BAND);
+    options->required_pressure = NONE;
+  }
   if (options->required_pressure < 0) options->required_pressure = options->min_pressure + PRESSURE_BAND;
   physics->min_pressure      = options->min_pressure / units->pressure;
   physics->required_pressure = options->required_pressure / units->pressure;

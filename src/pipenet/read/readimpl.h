@@ -26,9 +26,10 @@ typedef enum {
 } Sign;
 
 typedef enum {
-  CURVE_HEAD,   /* head against flow */
-  CURVE_VOLUME, /* volume against level */
-  CURVE_VALVE,  /* per cent against per cent */
+  CURVE_HEAD,       /* head against flow */
+  CURVE_VOLUME,     /* volume against level */
+  CURVE_VALVE,      /* per cent against per cent */
+  CURVE_EFFICIENCY, /* per cent against flow */
   CURVE_USES
 } CurveUse;
 
@@ -36,8 +37,8 @@ typedef enum {
 typedef struct {
   Curve    points;
   long     first_line;
-  long     x_fault, not_rising, not_falling; /* the first line at which x does not rise, y does not rise, or fall */
-  PetscInt converted[CURVE_USES];            /* its copies in Network.curves, or NONE */
+  long     x_fault, falling, flat, rising; /* the first line at which x does not rise, and y does each of these */
+  PetscInt converted[CURVE_USES];          /* its copies in Network.curves, or NONE */
 } RawCurve;
 
 typedef struct {
@@ -88,6 +89,7 @@ typedef struct {
   Network           *network;
   PetscBool          failed;
   unsigned           noted; /* a bit for each NoteKind */
+  int                nwarnings;
 
   long   line;        /* that a message names */
   long   fields_line; /* the one last split */
@@ -115,9 +117,17 @@ static inline PetscBool IsBlank(char c)
   return (PetscBool)(c == ' ' || c == '\t' || c == '\f' || c == '\v');
 }
 
+static inline PetscBool IsBareActive(const Action *action)
+{
+  return (PetscBool)(action->status == STATUS_ACTIVE && !action->by_setting);
+}
+
+extern const char *const StatusWords[]; /* as in LinkStatus */
+
 /* fields.c */
 void        ReaderFail(Reader *reader, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
 void        ReaderNote(Reader *reader, NoteKind kind, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
+void        ReaderWarn(Reader *reader, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
 void        ReaderSplit(Reader *reader, char line[]);
 void        ReaderExpectAtMost(Reader *reader, int nfields);
 PetscBool   HasStem(const char word[], const char stem[]);
@@ -142,8 +152,9 @@ PetscErrorCode FinishOptions(Reader *reader);
 PetscErrorCode ReadTime(Reader *reader);
 PetscErrorCode FinishTimes(Reader *reader);
 PetscErrorCode ReadQuality(Reader *reader);
+
+/* energy.c */
 PetscErrorCode ReadEnergy(Reader *reader);
-PetscErrorCode ReadReport(Reader *reader);
 
 /* tables.c */
 PetscErrorCode  ReadPattern(Reader *reader);
@@ -166,7 +177,6 @@ PetscErrorCode ReadValve(Reader *reader);
 PetscErrorCode ReadLeakage(Reader *reader);
 PetscErrorCode FinishLeakage(Reader *reader);
 PetscErrorCode ReadRoughness(Reader *reader);
-PetscReal      SettingScale(const Network *network, LinkType type);
 PetscReal      FieldSetting(Reader *reader, int i, LinkType type);
 
 /* map.c */
@@ -178,6 +188,10 @@ PetscErrorCode FinishVertices(Reader *reader);
 /* operations.c */
 PetscErrorCode ReadStatus(Reader *reader);
 PetscErrorCode ReadControl(Reader *reader);
+Action         FieldAction(Reader *reader, int i, PetscInt k);
+PetscErrorCode ReaderDescribeLine(const Reader *reader, const char kind[], int first, char **name);
+
+/* rules.c */
 PetscErrorCode ReadRule(Reader *reader);
 PetscErrorCode FinishRule(Reader *reader);
 

@@ -57,7 +57,7 @@ static const struct {
     {"[SOURCES]", ReadQuality, NULL},
     {"[MIXING]", ReadQuality, NULL},
     {"[ENERGY]", ReadEnergy, NULL},
-    {"[REPORT]", ReadReport, NULL},
+    {"[REPORT]", NULL, NULL},
     {"[REACTIONS]", NULL, NULL},
     {"[LABELS]", NULL, NULL},
     {"[BACKDROP]", NULL, NULL},

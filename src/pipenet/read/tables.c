@@ -67,14 +67,15 @@ PetscErrorCode ReadCurve(Reader *reader)
   ReaderExpectAtMost(reader, ParseNumber(Field(reader, 3), &extra) ? 3 : 4); /* the curve's type may follow */
   if (index == NONE) {
     index                     = reader->nraw_curves++;
-    reader->raw_curves[index] = (RawCurve){.first_line = reader->line, .converted = {NONE, NONE, NONE}};
+    reader->raw_curves[index] = (RawCurve){.first_line = reader->line, .converted = {NONE, NONE, NONE, NONE}};
     PetscCall(ReaderDefine(reader, reader->curve_ids, "curve", index));
   }
   curve = &reader->raw_curves[index];
   n     = curve->points.n++;
   if (n && !curve->x_fault && x <= curve->points.x[n - 1]) curve->x_fault = reader->line;
-  if (n && !curve->not_rising && y <= curve->points.y[n - 1]) curve->not_rising = reader->line;
-  if (n && !curve->not_falling && y >= curve->points.y[n - 1]) curve->not_falling = reader->line;
+  if (n && !curve->falling && y < curve->points.y[n - 1]) curve->falling = reader->line;
+  if (n && !curve->flat && y == curve->points.y[n - 1]) curve->flat = reader->line;
+  if (n && !curve->rising && y > curve->points.y[n - 1]) curve->rising = reader->line;
   PetscCall(Append(&curve->points.x, n, x));
   PetscCall(Append(&curve->points.y, n, y));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -97,8 +98,9 @@ PetscErrorCode ReaderConvertCurve(Reader *reader, const RawCurve *curve, CurveUs
 {
   Network *const  network   = reader->network;
   const PetscReal length    = network->units.length;
-  const PetscReal x_units[] = {network->units.flow, length, 100}, y_units[] = {length, length * length * length, 100};
-  PetscInt *const index = &reader->raw_curves[curve - reader->raw_curves].converted[use];
+  const PetscReal x_units[] = {network->units.flow, length, 100, network->units.flow};
+  const PetscReal y_units[] = {length, length * length * length, 100, 100};
+  PetscInt *const index     = &reader->raw_curves[curve - reader->raw_curves].converted[use];
 
   PetscFunctionBeginUser;
   if (*index == NONE) {

@@ -1,0 +1,138 @@
+/* Checks what the solver found, and where demands cannot be met, says why and serves what can be served.
+
+   A demand that no path reaches is simply left out. If the solve fails all the same, a second model lets every demand give
+   way at an absurd pressure, which shows the zones that are short. Their demands then give way at zero pressure. */
+#include "supply.h"
+
+PetscErrorCode SupplyCreate(MPI_Comm comm, const Network *network, Supply *supply)
+{
+  PetscFunctionBeginUser;
+  PetscCall(PetscNew(supply));
+  PetscCall(SolverCreate(comm, network, PETSC_FALSE, &(*supply)->full));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SupplyDestroy(Supply *supply)
+{
+  PetscFunctionBeginUser;
+  if (!*supply) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SolverDestroy(&(*supply)->full));
+  PetscCall(SolverDestroy(&(*supply)->rationed));
+  PetscCall(PetscFree(*supply));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+typedef enum {
+  FINDING_SOLVED,
+  FINDING_CONFLICT, /* of valves, which no rationing would end */
+  FINDING_FAILED
+} Finding;
+
+/* On rank 0: turns the solver's last point into a solution, or into a diagnosis of the failure */
+static PetscErrorCode Conclude(Model *model, const Conditions *conditions, SNESConvergedReason reason,
+                               Solution *solution, Outcome *outcome, int *finding)
+{
+  PetscInt nconflicting, conflicting[MOST_CONFLICTING];
+  Outcome  check = {0};
+
+  PetscFunctionBeginUser;
+  PetscCall(ModelCorrectSplits(model, &nconflicting, conflicting));
+  if (nconflicting) {
+    *finding = FINDING_CONFLICT;
+    PetscCall(ModelExplainConflict(model, nconflicting, conflicting, outcome));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (reason > 0) PetscCall(ModelSettle(model));
+  ModelGetSolution(model, conditions, solution);
+  PetscCall(ModelCheck(model, conditions, solution, &check));
+  *finding            = reason > 0 && check.solved ? FINDING_SOLVED : FINDING_FAILED;
+  outcome->head_error = check.head_error;
+  outcome->flow_error = check.flow_error;
+  if (*finding == FINDING_SOLVED || outcome->diagnosis[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscSNPrintf(outcome->diagnosis, sizeof(outcome->diagnosis),
+                          "the solver stopped with %s after %" PetscInt_FMT " iterations%s%s",
+                          SNESConvergedReasons[reason], outcome->iterations, check.solved ? "" : ", where ",
+                          check.diagnosis));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Attempt(Supply supply, Solver solver, const Conditions *conditions, Solution *solution,
+                              Outcome *outcome, int *finding)
+{
+  SNESConvergedReason reason;
+
+  PetscFunctionBeginUser;
+  PetscCall(SolverRun(solver, conditions, &outcome->iterations, &reason));
+  if (solver->model) PetscCall(Conclude(solver->model, conditions, reason, solution, outcome, finding));
+  PetscCallMPI(MPI_Bcast(finding, 1, MPI_INT, 0, solver->comm));
+  solver->warm = (PetscBool)(*finding == FINDING_SOLVED);
+  supply->last = solver;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets ran_short if there is a shortage that the graph alone does not show, and then solves for what can be served */
+static PetscErrorCode Ration(Supply supply, const Conditions *conditions, Solution *solution, Outcome *outcome,
+                             int *finding)
+{
+  Model *model = supply->full->model;
+  int    found = 0;
+
+  PetscFunctionBeginUser;
+  if (!supply->rationed)
+    PetscCall(SolverCreate(supply->full->comm, model ? model->network : NULL, PETSC_TRUE, &supply->rationed));
+  model = supply->rationed->model;
+  if (model) model->starved = NULL;
+  supply->rationed->warm = PETSC_FALSE; /* the two solves are thousands of feet apart */
+  PetscCall(Attempt(supply, supply->rationed, conditions, solution, outcome, finding));
+  if (model && *finding == FINDING_SOLVED) {
+    PetscBool explained;
+
+    PetscCall(ModelExplainShortage(model, conditions, outcome, &explained));
+    if (explained) found = ModelMarkRunaways(model, solution->starved);
+    model->starved = solution->starved;
+  }
+  PetscCallMPI(MPI_Bcast(&found, 1, MPI_INT, 0, supply->full->comm));
+  supply->ran_short      = (PetscBool)found;
+  supply->rationed->warm = PETSC_FALSE;
+  if (found) PetscCall(Attempt(supply, supply->rationed, conditions, solution, outcome, finding));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* On rank 0. A junction that is cut off has no pressure. */
+static PetscErrorCode Judge(Supply supply, const Conditions *conditions, Finding finding, Solution *solution,
+                            Outcome *outcome)
+{
+  Model *const    model   = supply->full->model;
+  const PetscBool cut_off = (PetscBool)(model->stranded != NONE);
+
+  PetscFunctionBeginUser;
+  outcome->rationed = (PetscBool)(finding == FINDING_SOLVED && (cut_off || supply->ran_short));
+  outcome->solved   = (PetscBool)(finding == FINDING_SOLVED && !outcome->rationed);
+  if (outcome->solved) outcome->diagnosis[0] = 0;
+  if (!cut_off) PetscFunctionReturn(PETSC_SUCCESS);
+  if (finding == FINDING_SOLVED) PetscCall(ModelExplainStranded(model, conditions, outcome));
+  PetscCall(ModelMarkCutOff(model, solution));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A shortage tends to last, and the solve that it makes fail is slow, so after one the rationed model goes first */
+PetscErrorCode SupplySolve(Supply supply, const Conditions *conditions, Solution *solution, Outcome *outcome)
+{
+  Model *const    model     = supply->full->model;
+  const PetscBool was_short = supply->ran_short;
+  int             finding = FINDING_FAILED, rationed_finding = FINDING_FAILED;
+
+  PetscFunctionBeginUser;
+  outcome->diagnosis[0] = 0;
+  if (model) PetscCall(PetscArrayzero(solution->starved, model->njunctions));
+  if (was_short) PetscCall(Ration(supply, conditions, solution, outcome, &rationed_finding));
+  if (!supply->ran_short) {
+    outcome->diagnosis[0] = 0;
+    PetscCall(Attempt(supply, supply->full, conditions, solution, outcome, &finding));
+    if (finding == FINDING_FAILED && !was_short)
+      PetscCall(Ration(supply, conditions, solution, outcome, &rationed_finding));
+  } else if (model) PetscCall(ModelUpdate(model, conditions));
+  if (model)
+    PetscCall(Judge(supply, conditions, (Finding)(supply->ran_short ? rationed_finding : finding), solution, outcome));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
