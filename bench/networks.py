@@ -3,14 +3,17 @@
 import functools
 import json
 import math
+import re
 import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import compare
 import harness
+import petsc4py_host
 from measure import WORK, Failed, execute, fastest, measure
 from report import Curves, Section, goal, number, table
 
@@ -158,3 +161,48 @@ def periods(small: bool) -> Section:
         ratio = ours.seconds / epanet.seconds
         headlines.append((f"{name}, whole period", f"{ratio:.2f} times EPANET's time", goal(ratio, 4, 1)))
     return Section("Public networks through time", table(("Network", "Program", *COLUMNS), rows), headlines)
+
+
+def close_each(path: Path, count: int) -> dict[str, Any]:
+    """By program, what closures.py prints. Demand is pressure-driven, since EPANET has no other way to a shortage."""
+    copy, script = WORK / "closures.inp", Path(__file__).with_name("closures.py")
+    text = re.sub(r"(?im)^\s*\[END\]", "", path.read_text(errors="replace"))
+    copy.write_text(text + "\n[OPTIONS]\nDEMAND MODEL PDA\nREQUIRED PRESSURE 15\n")
+    runs = {
+        "ipsr.pipenet": lambda: json.loads(petsc4py_host.run(script, "ipsr", copy, count).stdout),
+        "EPANET's toolkit": lambda: json.loads(execute([sys.executable, script, "epanet", copy, count])),
+    }
+    return {name: fastest(run, lambda result: result["seconds"]) for name, run in runs.items()}
+
+
+def closures(small: bool) -> Section:
+    networks = [harness.ROOT / "examples/pipenet/networks/town.inp"]
+    if not small and harness.SHARED.is_dir():
+        networks.append(harness.SHARED / "networks/Net6.inp")
+    rows, headlines = [], []
+    for path in networks:
+        results = close_each(path, 300)
+        ours, epanet = results.values()
+        most = max(ours["unserved"].values())
+        differing = sum(abs(lost - epanet["unserved"][name]) > most / 1000 for name, lost in ours["unserved"].items())
+        for name, result in results.items():
+            n = len(result["unserved"])
+            rows.append(
+                (
+                    path.stem,
+                    name,
+                    n,
+                    number(result["iterations"] / n),
+                    number(1000 * result["seconds"] / n),
+                    differing if result is epanet else "",
+                )
+            )
+        headlines.append(
+            (
+                f"{path.stem}, closing pipes in turn",
+                f"{ours['seconds'] / epanet['seconds']:.1f} times EPANET's time",
+                "",
+            )
+        )
+    header = ("Network", "Program", "Closures", "Iterations each", "CPU ms each", "Differing by 0.1% of the worst loss")
+    return Section("Closing each pipe, from Python", table(header, rows), headlines)

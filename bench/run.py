@@ -22,6 +22,7 @@ ROWS = {
     "grid": networks.grid,
     "million": networks.million,
     "periods": networks.periods,
+    "closures": networks.closures,
     "counts": counts.counts,
 }
 
