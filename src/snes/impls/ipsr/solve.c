@@ -1,5 +1,6 @@
 /* The iteration: section 4.3 of the paper with the changes of its section 6 */
 #include "ipsrimpl.h"
+#include "timestepper.h"
 
 static const char citation[] =
     "@techreport{RicoRamirezWesterberg,\n"
@@ -152,6 +153,7 @@ PetscErrorCode SNESSolve_IPSR(SNES snes)
   ipsr->problem->solved = PETSC_TRUE;
   ipsr->converged       = (PetscBool)(snes->reason > 0);
   IPSRCallForms(ipsr->problem, conclude, IPSRCurrent(snes), ipsr->converged);
+  PetscCall(IPSRProtectTimeStepper(ipsr->problem));
   PetscCall(IPSRReportFromOptions(snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -50,19 +50,58 @@ static inline PetscErrorCode IPSRRenewEigenvalueEstimates(PC pc)
 
 #if PETSC_VERSION_LT(3, 26, 0)
   #define IPSRPCNonzeroState(pc) ((pc)->matnonzerostate)
+  #define IPSRPCMatrixState(pc)  ((pc)->matstate)
 #else
   #define IPSRPCNonzeroState(pc)           ((pc)->matstate.nonzerostate)
+  #define IPSRPCMatrixState(pc)            ((pc)->matstate.state)
   #define KSPSetDiagonalScaleFix(ksp, fix) PETSC_SUCCESS /* a KSP no longer scales its matrix */
 #endif
+
+/* The type of a colouring's function has changed from one version to the next */
+#define IPSRColoringFunction(function) ((__typeof__(((MatFDColoring)NULL)->f))(void (*)(void))(function))
+
+/* A debugging build keeps a stack of calls, which an error leaves unwound */
+#if defined(PETSC_USE_DEBUG) && !defined(PETSC_HAVE_THREADSAFETY)
+  #define IPSRStackDepth()         (petscstack.currentsize)
+  #define IPSRStackUnwindTo(depth) (petscstack.currentsize = (depth))
+#else
+  #define IPSRStackDepth()         0
+  #define IPSRStackUnwindTo(depth) ((void)(depth))
+#endif
+
+/* The user's limit on a step, or infinity. It was a length, and from 3.24 on is a factor. */
+static inline PetscReal IPSRLongestMove(SNESLineSearch linesearch)
+{
+#if PETSC_VERSION_LT(3, 24, 0)
+  const PetscReal unset = 1e8;
+
+  if (linesearch->maxstep != unset) return linesearch->maxstep;
+#endif
+  return PETSC_INFINITY;
+}
+
+static inline PetscReal IPSRLargestLambda(SNESLineSearch linesearch)
+{
+#if PETSC_VERSION_GE(3, 24, 0)
+  if (linesearch->maxlambda < 1) return linesearch->maxlambda;
+#endif
+  return PETSC_INFINITY;
+}
 
 /* Restarts need more iterations than PETSc's defaults allow; limits that the user has set are kept */
 static inline PetscErrorCode IPSRSetDefaultLimits(SNES snes, PetscInt iterations, PetscInt evaluations)
 {
-  PetscFunctionBegin;
 #if PETSC_VERSION_LT(3, 22, 0)
-  if (!snes->tolerancesset || snes->max_its == 50) snes->max_its = iterations;
-  if (!snes->tolerancesset || snes->max_funcs == 10000) snes->max_funcs = evaluations;
+  const PetscObject object = (PetscObject)snes;
+  PetscBool         given;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsHasName(object->options, object->prefix, "-snes_max_it", &given));
+  if (!given && !snes->tolerancesset) snes->max_its = iterations;
+  PetscCall(PetscOptionsHasName(object->options, object->prefix, "-snes_max_funcs", &given));
+  if (!given && !snes->tolerancesset) snes->max_funcs = evaluations;
 #else
+  PetscFunctionBegin;
   PetscCall(SNESParametersInitialize(snes));
   PetscObjectParameterSetDefault(snes, max_its, iterations);
   PetscObjectParameterSetDefault(snes, max_funcs, evaluations);

@@ -1,5 +1,6 @@
 /* What the entries of the matrices tell, for the scales and the diagnosis */
 #include "newtonimpl.h"
+#include <petscsf.h>
 
 typedef struct {
   Mat matrix;
@@ -23,74 +24,120 @@ PetscErrorCode IPSRNewtonMultiplyJacobian(IPSRNewton newton, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The user's Jacobian, or if that has no entries its approximation for the preconditioner, or NULL */
+static PetscErrorCode FindEntries(SNES snes, Mat *matrix)
+{
+  PetscBool has_entries;
+
+  PetscFunctionBegin;
+  PetscCall(IPSRHasEntries(snes->jacobian, &has_entries));
+  *matrix = has_entries ? snes->jacobian : snes->jacobian_pre;
+  PetscCall(IPSRHasEntries(*matrix, &has_entries));
+  if (!has_entries) *matrix = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* With no entries to look at, one product with signs that alternate gives a size common to all rows */
-static PetscErrorCode ProbeRowSizes(IPSRNewton newton)
+static PetscErrorCode ProbeRowSizes(IPSRNewton newton, Vec unknowns, Vec sizes)
 {
   IPSRProblem  problem = newton->problem;
   PetscScalar *probe;
+  PetscReal    common;
 
   PetscFunctionBegin;
+  PetscCall(VecCopy(unknowns, newton->work[0]));
   PetscCall(VecGetArray(newton->work[0], &probe));
   for (PetscInt i = 0; i < problem->n; i++)
     if ((problem->offset + i) % 2) probe[i] = -probe[i];
   PetscCall(VecRestoreArray(newton->work[0], &probe));
   PetscCall(IPSRNewtonMultiplyJacobian(newton, newton->work[0], newton->work[1]));
+  PetscCall(VecNorm(newton->work[1], NORM_INFINITY, &common));
+  PetscCall(VecSet(sizes, common));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A private copy of the Jacobian to work on, or NULL if the user's matrices have no entries */
-static PetscErrorCode LoadEntries(IPSRNewton newton, Mat *copy)
+/* Raises sizes_i to max_j |block_ij| columns_j. MatGetRowMaxAbs() would need a scaled copy. */
+static PetscErrorCode RaiseToBlock(Mat block, const PetscScalar columns[], PetscScalar sizes[])
 {
-  SNES          snes = newton->problem->snes;
-  IPSROperator *op   = &newton->amat;
+  const PetscInt    *start, *index;
+  const PetscScalar *values;
+  PetscInt           n;
+  PetscBool          done;
 
   PetscFunctionBegin;
-  PetscCall(IPSROperatorLoad(newton, snes->jacobian, op));
-  if (op->shell && snes->jacobian_pre != snes->jacobian) {
-    op = &newton->pmat;
-    PetscCall(IPSROperatorLoad(newton, snes->jacobian_pre, op));
+  PetscCall(MatGetRowIJ(block, 0, PETSC_FALSE, PETSC_FALSE, &n, &start, &index, &done));
+  PetscCheck(done, PETSC_COMM_SELF, PETSC_ERR_SUP, "The rows of an AIJ matrix cannot be read");
+  PetscCall(MatSeqAIJGetArrayRead(block, &values));
+  for (PetscInt i = 0; i < n; i++) {
+    for (PetscInt k = start[i]; k < start[i + 1]; k++) {
+      const PetscReal term = PetscAbsReal(values[k] * columns[index[k]]);
+
+      if (term > sizes[i]) sizes[i] = term;
+    }
   }
-  *copy = op->shell ? NULL : op->matrix;
+  PetscCall(MatSeqAIJRestoreArrayRead(block, &values));
+  PetscCall(MatRestoreRowIJ(block, 0, PETSC_FALSE, PETSC_FALSE, &n, &start, &index, &done));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* MatGetRowMaxAbs(), which some types lack */
-static PetscErrorCode RowMaxima(Mat matrix, Vec maxima)
+/* The same for the columns that other ranks own */
+static PetscErrorCode RaiseToRemoteBlock(Mat aij, const PetscScalar columns[], PetscScalar sizes[])
 {
-  PetscBool has_operation;
-  Mat       converted = matrix;
+  const PetscInt *global;
+  PetscScalar    *remote;
+  PetscLayout     layout;
+  PetscSF         fetch;
+  PetscInt        n;
+  Mat             block;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)matrix, &has_operation, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ,
-                                          MATSEQDENSE, ""));
-  if (!has_operation) PetscCall(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, &converted));
-  PetscCall(MatGetRowMaxAbs(converted, maxima, NULL));
-  if (!has_operation) PetscCall(MatDestroy(&converted));
+  PetscCall(MatMPIAIJGetSeqAIJ(aij, NULL, &block, &global));
+  PetscCall(MatGetSize(block, NULL, &n));
+  PetscCall(MatGetLayouts(aij, NULL, &layout));
+  PetscCall(PetscMalloc1(n, &remote));
+  PetscCall(PetscSFCreate(PetscObjectComm((PetscObject)aij), &fetch));
+  PetscCall(PetscSFSetGraphLayout(fetch, layout, n, NULL, PETSC_COPY_VALUES, global));
+  PetscCall(PetscSFBcastBegin(fetch, MPIU_SCALAR, columns, remote, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(fetch, MPIU_SCALAR, columns, remote, MPI_REPLACE));
+  PetscCall(PetscSFDestroy(&fetch));
+  PetscCall(RaiseToBlock(block, remote, sizes));
+  PetscCall(PetscFree(remote));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* sizes_i = max_j |J_ij| unknowns_j, for the last Jacobian. It overwrites the Newton matrix. */
+static PetscErrorCode ReadRowSizes(Mat matrix, Vec unknowns, Vec sizes)
+{
+  const PetscScalar *columns;
+  PetscScalar       *size;
+  PetscBool          parallel;
+  Mat                aij, own;
+
+  PetscFunctionBegin;
+  PetscCall(IPSRViewAsAIJ(matrix, &aij));
+  PetscCall(PetscObjectBaseTypeCompare((PetscObject)aij, MATMPIAIJ, &parallel));
+  PetscCall(MatGetDiagonalBlock(aij, &own));
+  PetscCall(VecZeroEntries(sizes));
+  PetscCall(VecGetArray(sizes, &size));
+  PetscCall(VecGetArrayRead(unknowns, &columns));
+  PetscCall(RaiseToBlock(own, columns, size));
+  if (parallel) PetscCall(RaiseToRemoteBlock(aij, columns, size));
+  PetscCall(VecRestoreArrayRead(unknowns, &columns));
+  PetscCall(VecRestoreArray(sizes, &size));
+  PetscCall(MatDestroy(&aij));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* sizes_i = max_j |J_ij| unknowns_j, for the last Jacobian */
 PetscErrorCode IPSRNewtonRowSizes(IPSRNewton newton, Vec unknowns, Vec sizes)
 {
-  SNES      snes = newton->problem->snes;
-  Mat       copy = NULL;
-  PetscBool symmetric;
-  PetscReal common;
+  SNES snes = newton->problem->snes;
+  Mat  matrix;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(IPSR_Scale, snes, 0, 0, 0));
-  PetscCall(LoadEntries(newton, &copy));
-  if (copy) {
-    PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)copy, &symmetric, MATSEQSBAIJ, MATMPISBAIJ, ""));
-    PetscCall(MatDiagonalScale(copy, symmetric ? unknowns : NULL, unknowns));
-    PetscCall(RowMaxima(copy, sizes));
-    if (symmetric) PetscCall(VecPointwiseDivide(sizes, sizes, unknowns));
-  } else {
-    PetscCall(VecCopy(unknowns, newton->work[0]));
-    PetscCall(ProbeRowSizes(newton));
-    PetscCall(VecNorm(newton->work[1], NORM_INFINITY, &common));
-    PetscCall(VecSet(sizes, common));
-  }
+  PetscCall(FindEntries(snes, &matrix));
+  if (matrix) PetscCall(ReadRowSizes(matrix, unknowns, sizes));
+  else PetscCall(ProbeRowSizes(newton, unknowns, sizes));
   PetscCall(PetscLogEventEnd(IPSR_Scale, snes, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -99,37 +146,37 @@ PetscErrorCode IPSRNewtonRowSizes(IPSRNewton newton, Vec unknowns, Vec sizes)
    are those of the guessed regime if asked. */
 PetscErrorCode IPSRNewtonCopyJacobian(IPSRNewton newton, PetscBool regime, Mat *jacobian, PetscBool *approximate)
 {
-  IPSRProblem  problem = newton->problem;
-  SNES         snes    = newton->problem->snes;
-  IPSROperator copy    = {0};
+  IPSRProblem problem = newton->problem;
+  Mat         matrix;
 
   PetscFunctionBegin;
   *jacobian = NULL;
-  PetscCall(IPSROperatorLoad(newton, snes->jacobian, &copy));
-  if (approximate) *approximate = copy.shell;
-  if (copy.shell) PetscCall(IPSROperatorLoad(newton, snes->jacobian_pre, &copy));
-  if (!copy.shell && regime && problem->replaces) PetscCall(IPSRReplaceRows(problem, NULL, copy.matrix));
-  if (!copy.shell) PetscCall(MatConvert(copy.matrix, MATAIJ, MAT_INITIAL_MATRIX, jacobian));
-  PetscCall(IPSROperatorDestroy(&copy));
+  PetscCall(FindEntries(problem->snes, &matrix));
+  if (approximate) *approximate = (PetscBool)(matrix != problem->snes->jacobian);
+  if (!matrix) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IPSRCreateWideCopy(problem, matrix, jacobian));
+  if (regime && problem->replaces) PetscCall(IPSRReplaceRows(problem, NULL, *jacobian));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The matrix of the last step, less the regularization that would hide a singularity */
 PetscErrorCode IPSRNewtonCopyMatrix(IPSRNewton newton, Mat *matrix)
 {
-  IPSRProblem         problem = newton->problem;
-  const IPSROperator *op      = newton->amat.shell ? &newton->pmat : &newton->amat;
-  Vec                 shift;
+  IPSRProblem problem = newton->problem;
+  Mat         source  = NULL;
+  Vec         shift;
 
   PetscFunctionBegin;
   *matrix = NULL;
-  if (!op->matrix || op->shell) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatConvert(op->matrix, MATAIJ, MAT_INITIAL_MATRIX, matrix));
+  if (newton->amat.original) PetscCall(FindEntries(problem->snes, &source));
+  if (!source) PetscFunctionReturn(PETSC_SUCCESS);
+  source = IPSROperatorMatrix(source == problem->snes->jacobian ? &newton->amat : IPSRNewtonPmat(newton));
+  if (problem->replaces) PetscCall(MatDuplicate(source, MAT_COPY_VALUES, matrix));
+  else PetscCall(IPSRCreateWideCopy(problem, source, matrix));
   if (newton->status.shift == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicate(problem->scales.rows, &shift));
   PetscCall(VecPointwiseDivide(shift, problem->scales.rows, problem->scales.unknowns));
   PetscCall(VecScale(shift, -newton->status.shift));
-  PetscCall(MatSetOption(*matrix, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
   PetscCall(MatDiagonalSet(*matrix, shift, ADD_VALUES));
   PetscCall(VecDestroy(&shift));
   PetscFunctionReturn(PETSC_SUCCESS);

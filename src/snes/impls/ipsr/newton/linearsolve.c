@@ -1,96 +1,121 @@
-/* One solve with the Newton matrix: how the user's KSP is driven, checked, and rescued when it fails */
+/* One solve with the Newton matrix: how its result is checked and refined, and how it is rescued when it fails.
+   Residuals are measured in the scales, as shares of the right-hand side. */
 #include "newtonimpl.h"
 
-#define FIRST_SHIFT 1e-10 /* of the proximal terms that are tried on a failure */
-#define LAST_SHIFT  1.0
+#define TRUSTED      1e-3  /* a residual that leaves a step as good as Newton's */
+#define USEFUL       0.5   /* and one that still makes it an inexact Newton step, which descends */
+#define ACCURATE     1e-10 /* what a derivative is refined to, unless the user has set a tolerance */
+#define FRESH_SWEEPS 2     /* of refinement: more do not help against rounding */
+#define STALE_SWEEPS 10    /* but do against factors that the user has lagged, and cost less than new ones */
+#define MOST_SWEEPS  100   /* for a derivative */
+#define STAGNANT     0.9   /* a sweep that leaves more of the residual ends the refinement */
+#define DOMINANT     100   /* a scaled diagonal beside which the rest of its row hardly counts */
+#define DIRECT_STEPS 2     /* Krylov iterations in which a factorization converges */
 
-/* vinewtonrsls leaves a smaller matrix in the KSP, which would refuse ours */
-static PetscErrorCode DropOtherSizes(IPSRNewton newton, PetscInt n)
+/* The proximal terms that are tried on a failure: from one that rounding cannot swallow, in few steps, to one that
+   outweighs the scaled rows */
+#define FIRST_SHIFT  1e-10
+#define SHIFT_GROWTH 1e3
+#define LAST_SHIFT   1.0
+
+typedef struct {
+  IPSRNewton newton;
+  Vec        solution;
+  PetscBool  transpose, guessed, failed;
+} Solve;
+
+/* Leaves rhs - K solution in work[0] */
+static PetscErrorCode FormResidual(const Solve *solve)
 {
-  IPSRProblem problem = newton->problem;
-  SNES        snes    = newton->problem->snes;
-  PetscBool   has_matrix, other = PETSC_FALSE;
-  Mat         matrix;
-  PetscInt    rows;
+  IPSRNewton newton = solve->newton;
+  Mat        matrix = IPSROperatorMatrix(&newton->amat);
 
   PetscFunctionBegin;
-  PetscCall(KSPGetOperatorsSet(snes->ksp, &has_matrix, NULL));
-  if (!has_matrix) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(KSPGetOperators(snes->ksp, &matrix, NULL));
-  PetscCall(MatGetLocalSize(matrix, &rows, NULL));
-  other = (PetscBool)(rows != n);
-  PetscCall(IPSRAnyRank(problem->comm, &other));
-  if (other) PetscCall(KSPReset(snes->ksp));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode IPSRLinearSolverSetUp(IPSRNewton newton)
-{
-  IPSRProblem problem = newton->problem;
-  SNES        snes    = newton->problem->snes;
-  PC          pc;
-
-  PetscFunctionBegin;
-  PetscCall(SNESGetKSP(snes, &snes->ksp));
-  PetscCall(DropOtherSizes(newton, problem->n));
-  PetscCall(KSPSetDiagonalScaleFix(snes->ksp, PETSC_TRUE)); /* the matrix and right-hand side are used again */
-  PetscCall(KSPGetPC(snes->ksp, &pc));
-  PetscCall(IPSRMultigridSetUp(newton, pc));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Eisenstat and Walker's rule reads the progress of the outer iteration. It would take a second solve with one matrix
-   for stagnation, and its loosest tolerance stalls interior steps. */
-static PetscErrorCode RunKSP(IPSRNewton newton, Vec rhs, Vec solution, PetscBool *failed)
-{
-  IPSRProblem        problem  = newton->problem;
-  SNES               snes     = newton->problem->snes;
-  SNESKSPEW         *ew       = (SNESKSPEW *)snes->kspconvctx;
-  const PetscBool    adaptive = snes->ksp_ewconv;
-  const PetscReal    loosest  = ew->rtol_max;
-  PetscReal          rtol, chosen, atol, dtol;
-  PetscInt           limit, patience, iterations;
-  PC                 pc;
-  KSPConvergedReason reason;
-
-  PetscFunctionBegin;
-  PetscCall(KSPGetTolerances(snes->ksp, &rtol, &atol, &dtol, &limit));
-  chosen   = rtol;
-  patience = limit;
-  PetscCall(KSPGetPC(snes->ksp, &pc));
-  PetscCall(IPSRMultigridTolerance(newton, pc, &chosen));
-  PetscCall(PCIPSRGetPatience(pc, &patience));
-  PetscCall(KSPSetTolerances(snes->ksp, chosen, atol, dtol, patience));
-  if (newton->status.solves++) snes->ksp_ewconv = PETSC_FALSE;
-  if (problem->n2 > 0) ew->rtol_max = PetscMin(loosest, 0.01);
-  PetscCall(VecZeroEntries(solution));
-  PetscCall(KSPSolve(snes->ksp, rhs, solution));
-  snes->ksp_ewconv = adaptive;
-  ew->rtol_max     = loosest;
-  if (adaptive) PetscCall(KSPGetTolerances(snes->ksp, &rtol, NULL, NULL, NULL));
-  PetscCall(KSPSetTolerances(snes->ksp, rtol, atol, dtol, limit));
-  PetscCall(KSPGetIterationNumber(snes->ksp, &iterations));
-  PetscCall(KSPGetConvergedReason(snes->ksp, &reason));
-  snes->linear_its += iterations;
-  /* The user may have allowed for solves that merely run out of iterations */
-  if (reason == KSP_DIVERGED_ITS && snes->numLinearSolveFailures + 1 < snes->maxLinearSolveFailures) {
-    snes->numLinearSolveFailures++;
-    *failed = PETSC_FALSE;
-  } else *failed = (PetscBool)(reason < 0);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Leaves rhs - K dx in work[0] */
-static PetscErrorCode FormResidual(IPSRNewton newton, Vec dx)
-{
-  PetscFunctionBegin;
-  PetscCall(MatMult(newton->amat.matrix, dx, newton->work[0]));
+  PetscCall((solve->transpose ? MatMultTranspose : MatMult)(matrix, solve->solution, newton->work[0]));
   PetscCall(VecAYPX(newton->work[0], -1, newton->rhs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Solves the rows that the barrier dominates by themselves. Their right-hand sides are as large
-   as the multipliers while the rest tends to zero, and would use up the KSP's relative tolerance. */
+/* Puts a residual in the scales, less the part that a declared null space puts out of reach */
+static PetscErrorCode Scale(const Solve *solve, Vec v, Vec scaled)
+{
+  const IPSRScales *scales = &solve->newton->problem->scales;
+  Mat               matrix = IPSROperatorMatrix(&solve->newton->amat);
+  MatNullSpace      space;
+
+  PetscFunctionBegin;
+  PetscCall((solve->transpose ? MatGetNullSpace : MatGetTransposeNullSpace)(matrix, &space));
+  if (space) {
+    PetscCall(VecCopy(v, scaled));
+    PetscCall(MatNullSpaceRemove(space, scaled));
+    v = scaled;
+  }
+  if (solve->transpose) PetscCall(VecPointwiseMult(scaled, v, scales->unknowns));
+  else PetscCall(VecPointwiseDivide(scaled, v, scales->rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* It overwrites work[1] */
+static PetscErrorCode ScaledNorm(const Solve *solve, Vec v, PetscReal *norm)
+{
+  PetscFunctionBegin;
+  PetscCall(Scale(solve, v, solve->newton->work[1]));
+  PetscCall(VecNorm(solve->newton->work[1], NORM_2, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the multiple of the correction in work[1] that leaves least of the residual in work[0]. With stale factors the
+   whole of it would often make things worse. */
+static PetscErrorCode Correct(const Solve *solve)
+{
+  Vec        *work = solve->newton->work, change;
+  PetscScalar overlap;
+  PetscReal   squares;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(work[0], &change));
+  PetscCall((solve->transpose ? MatMultTranspose : MatMult)(IPSROperatorMatrix(&solve->newton->amat), work[1], change));
+  PetscCall(Scale(solve, change, change));
+  PetscCall(Scale(solve, work[0], work[0]));
+  PetscCall(VecDotNorm2(work[0], change, &overlap, &squares));
+  PetscCall(VecDestroy(&change));
+  if (squares > 0 && IPSRIsFinite(squares)) PetscCall(VecAXPY(solve->solution, overlap / squares, work[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Running out of iterations, or of Krylov vectors, leaves a solution that may well do */
+static PetscBool LeavesSolution(KSPConvergedReason reason)
+{
+  return (PetscBool)(reason > 0 || reason == KSP_DIVERGED_ITS || reason == KSP_DIVERGED_BREAKDOWN);
+}
+
+/* Solves, and refines while that pays. Gives the true residual, infinite after a failure: a factorization reports
+   success after a tiny pivot, or when it is out of date. */
+static PetscErrorCode SolveAndRefine(Solve *solve, PetscReal target, PetscInt sweeps, PetscReal *residual,
+                                     KSPConvergedReason *reason)
+{
+  IPSRNewton newton = solve->newton;
+  PetscReal  first, norm, previous = PETSC_MAX_REAL;
+
+  PetscFunctionBegin;
+  PetscCall(ScaledNorm(solve, newton->rhs, &first));
+  PetscCall(IPSRKSPRun(newton, solve->transpose, newton->rhs, solve->solution, reason));
+  for (PetscInt sweep = 0; LeavesSolution(*reason); sweep++) {
+    PetscCall(FormResidual(solve));
+    PetscCall(ScaledNorm(solve, newton->work[0], &norm));
+    *residual = first > 0 ? norm / first : 0;
+    if (*residual <= target || sweep == sweeps || *reason < 0 || !(norm < STAGNANT * previous))
+      PetscFunctionReturn(PETSC_SUCCESS);
+    previous = norm;
+    PetscCall(IPSRKSPRun(newton, solve->transpose, newton->work[0], newton->work[1], reason));
+    if (LeavesSolution(*reason)) PetscCall(Correct(solve));
+  }
+  *residual = (PetscReal)INFINITY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Solves the rows that the barrier dominates by themselves. Their right-hand sides are as large as the multipliers
+   while the rest tends to zero, and would use up the KSP's relative tolerance. */
 static PetscErrorCode SolveDominatedRows(IPSRNewton newton, Vec dx)
 {
   IPSRProblem        problem = newton->problem;
@@ -104,7 +129,7 @@ static PetscErrorCode SolveDominatedRows(IPSRNewton newton, Vec dx)
   PetscCall(VecGetArrayRead(problem->scales.unknowns, &unknowns));
   PetscCall(VecGetArray(dx, &d));
   for (PetscInt i = 0; i < problem->n; i++)
-    if (diagonal[i] * unknowns[i] > 100 * rows[i]) d[i] = r[i] / diagonal[i];
+    if (diagonal[i] * unknowns[i] > DOMINANT * rows[i]) d[i] = r[i] / diagonal[i];
   PetscCall(VecRestoreArray(dx, &d));
   PetscCall(VecRestoreArrayRead(problem->scales.unknowns, &unknowns));
   PetscCall(VecRestoreArrayRead(problem->scales.rows, &rows));
@@ -113,143 +138,210 @@ static PetscErrorCode SolveDominatedRows(IPSRNewton newton, Vec dx)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ScaledNorm(IPSRNewton newton, Vec v, PetscReal *norm)
+/* With a barrier it solves for the change from a first guess, so that each solve improves on the one before. The KSP
+   is believed if it converges; if it stops short, the residual is measured. */
+static PetscErrorCode SolveIteratively(Solve *solve, PetscReal *residual, KSPConvergedReason *reason)
 {
-  IPSRProblem problem = newton->problem;
+  IPSRNewton newton = solve->newton;
+  PetscReal  first, norm;
 
   PetscFunctionBegin;
-  PetscCall(VecPointwiseDivide(newton->work[1], v, problem->scales.rows));
-  PetscCall(VecNorm(newton->work[1], NORM_2, norm));
+  if (IPSRNewtonHasBarrier(newton)) {
+    if (!solve->guessed) PetscCall(VecZeroEntries(solve->solution));
+    PetscCall(SolveDominatedRows(newton, solve->solution));
+    PetscCall(FormResidual(solve));
+    PetscCall(IPSRKSPRun(newton, PETSC_FALSE, newton->work[0], newton->work[1], reason));
+    if (LeavesSolution(*reason)) PetscCall(VecAXPY(solve->solution, 1, newton->work[1]));
+  } else PetscCall(IPSRKSPRun(newton, PETSC_FALSE, newton->rhs, solve->solution, reason));
+  *residual = *reason > 0 ? 0 : (PetscReal)INFINITY;
+  if (*reason > 0 || !LeavesSolution(*reason)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ScaledNorm(solve, IPSRNewtonHasBarrier(newton) ? newton->work[0] : newton->rhs, &first));
+  PetscCall(FormResidual(solve));
+  PetscCall(ScaledNorm(solve, newton->work[0], &norm));
+  if (first > 0) *residual = norm / first;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A factorization reports success after a tiny pivot, or when it is out of date, so its result is checked */
-static PetscErrorCode SolveAndCheck(IPSRNewton newton, Vec dx, PetscBool *failed)
+/* Whether the linear solver is meant to be exact, and so has no test of its own to go by */
+static PetscErrorCode IsExact(KSP ksp, PetscBool *exact)
 {
-  PetscReal first, norm;
+  PC pc;
 
   PetscFunctionBegin;
-  PetscCall(ScaledNorm(newton, newton->rhs, &first));
-  PetscCall(RunKSP(newton, newton->rhs, dx, failed));
-  for (PetscInt sweep = 0; !*failed; sweep++) {
-    PetscCall(FormResidual(newton, dx));
-    PetscCall(ScaledNorm(newton, newton->work[0], &norm));
-    if (norm <= 1e-3 * first) break;
-    if (sweep == 2 || !IPSRIsFinite(norm)) {
-      *failed = (PetscBool) !(norm <= 0.5 * first);
-      break;
-    }
-    PetscCall(RunKSP(newton, newton->work[0], newton->work[1], failed));
-    PetscCall(VecAXPY(dx, 1, newton->work[1]));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, exact));
+  if (!*exact) PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, exact, PCIPSR, PCLU, PCCHOLESKY, PCREDUNDANT, ""));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After a failure: a preconditioner that is up to date, or a direct one if the choice is ours */
+static PetscErrorCode ImprovePreconditioner(IPSRNewton newton, PetscBool *improved)
+{
+  KSP ksp = newton->problem->snes->ksp;
+  PC  pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCSetFailedReason(pc, PC_NOERROR));
+  PetscCall(KSPGetReusePreconditioner(ksp, improved));
+  if (*improved) PetscCall(KSPSetReusePreconditioner(ksp, PETSC_FALSE));
+  else PetscCall(PCIPSRSwitchToDirect(pc, improved));
+  PetscCall(IPSRNewtonTouch(newton));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* If no proximal term helps, then a package's error was not about a pivot, and is raised after all */
+static PetscErrorCode RaisePackageError(IPSRNewton newton)
+{
+  int code = (int)newton->watch.code;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &code, 1, MPI_INT, MPI_MAX, newton->problem->comm));
+  if (code) PetscCall(IPSRFaultRaiseAs(newton->problem->comm, (PetscErrorCode)code, &newton->watch.error));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A better preconditioner, and then growing proximal terms: at least one, however large the caller's is */
+static PetscErrorCode Rescue(IPSRNewton newton, PetscReal first_shift, PetscBool *retry)
+{
+  const PetscReal shift = newton->status.shift;
+
+  PetscFunctionBegin;
+  PetscCall(ImprovePreconditioner(newton, retry));
+  if (!*retry && newton->problem->options->regularization) {
+    *retry = (PetscBool)(shift < LAST_SHIFT || shift == first_shift);
+    if (*retry) PetscCall(IPSRNewtonShift(newton, PetscMax(FIRST_SHIFT, SHIFT_GROWTH * shift)));
+    else PetscCall(RaisePackageError(newton));
   }
+  PetscCall(PetscInfo(newton->problem->snes, "The linear solve failed; %s\n", *retry ? "trying again" : "giving up"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Solves for the change from a first guess, so that each solve improves on the one before */
-static PetscErrorCode SolveIteratively(IPSRNewton newton, PetscBool guessed, Vec dx, PetscBool *failed)
+/* An inexact solve is no failed step. The user may also have allowed for any that merely run out of iterations. */
+static PetscErrorCode Attempt(Solve *solve, PetscBool exact)
 {
-  IPSRProblem     problem = newton->problem;
-  const PetscBool barrier = (PetscBool)(IPSRNewtonIsInterior(newton) && problem->n2 > 0);
+  SNES               snes = solve->newton->problem->snes;
+  PetscReal          residual;
+  PetscBool          stale, switched = PETSC_FALSE;
+  KSPConvergedReason reason;
+  PC                 pc;
 
   PetscFunctionBegin;
-  if (!barrier) {
-    PetscCall(RunKSP(newton, newton->rhs, dx, failed));
-    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPGetReusePreconditioner(snes->ksp, &stale));
+  if (exact) PetscCall(SolveAndRefine(solve, TRUSTED, stale ? STALE_SWEEPS : FRESH_SWEEPS, &residual, &reason));
+  else PetscCall(SolveIteratively(solve, &residual, &reason));
+  solve->guessed = PETSC_FALSE;
+  solve->failed  = (PetscBool) !(residual <= USEFUL);
+  if (solve->failed && reason == KSP_DIVERGED_ITS && snes->numLinearSolveFailures + 1 < snes->maxLinearSolveFailures) {
+    snes->numLinearSolveFailures++;
+    solve->failed = PETSC_FALSE;
   }
-  if (!guessed) PetscCall(VecZeroEntries(dx));
-  PetscCall(SolveDominatedRows(newton, dx));
-  PetscCall(FormResidual(newton, dx));
-  PetscCall(RunKSP(newton, newton->work[0], newton->work[1], failed));
-  if (!*failed) PetscCall(VecAXPY(dx, 1, newton->work[1]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* In order: a preconditioner that is up to date, a direct one if the choice is ours, and growing proximal terms */
-static PetscErrorCode Rescue(IPSRNewton newton, PetscBool *retry)
-{
-  IPSRProblem problem = newton->problem;
-  SNES        snes    = newton->problem->snes;
-  PC          pc;
-
-  PetscFunctionBegin;
+  /* The default preconditioner gives way to a factorization once it has struggled */
   PetscCall(KSPGetPC(snes->ksp, &pc));
-  PetscCall(IPSRForgetFailure(pc));
-  PetscCall(KSPGetReusePreconditioner(snes->ksp, retry));
-  if (*retry) PetscCall(KSPSetReusePreconditioner(snes->ksp, PETSC_FALSE));
-  else PetscCall(PCIPSRSwitchToDirect(pc, retry));
-  if (!*retry && problem->options->regularization && newton->status.shift < LAST_SHIFT) {
-    PetscCall(IPSRNewtonShift(newton, PetscMax(FIRST_SHIFT, 1e3 * newton->status.shift)));
-    *retry = PETSC_TRUE;
+  if (!solve->failed && reason < 0) PetscCall(PCIPSRSwitchToDirect(pc, &switched));
+  if (switched) {
+    PetscCall(KSPSetReusePreconditioner(snes->ksp, PETSC_FALSE));
+    PetscCall(IPSRNewtonTouch(solve->newton));
+    PetscCall(Attempt(solve, exact));
   }
-  PetscCall(PetscObjectStateIncrease((PetscObject)newton->amat.matrix));
-  if (newton->pmat.matrix) PetscCall(PetscObjectStateIncrease((PetscObject)newton->pmat.matrix));
-  PetscCall(PetscInfo(snes, "The linear solve failed; %s\n", *retry ? "trying again" : "giving up"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-typedef struct {
-  IPSRNewton newton;
-  Vec        solution;
-  PetscBool  guessed, failed;
-} Solve;
 
 static PetscErrorCode SolveWithRescue(void *ctx)
 {
-  Solve     *solve  = (Solve *)ctx;
-  IPSRNewton newton = solve->newton;
-  SNES       snes   = newton->problem->snes;
-  PC         pc;
-  PetscInt   iterations;
-  PetscBool  preonly, ours, lagged, kept, failed = PETSC_TRUE, retry = PETSC_TRUE;
+  Solve          *solve  = (Solve *)ctx;
+  IPSRNewton      newton = solve->newton;
+  SNES            snes   = newton->problem->snes;
+  const PetscReal shift  = newton->status.shift;
+  PetscBool       exact, retry = PETSC_TRUE;
 
   PetscFunctionBegin;
-  PetscCall(KSPGetPC(snes->ksp, &pc));
-  PetscCall(KSPGetReusePreconditioner(snes->ksp, &lagged));
-  PetscCall(IPSRMultigridKeepsHierarchy(newton, pc, &kept));
-  if (kept) PetscCall(KSPSetReusePreconditioner(snes->ksp, PETSC_TRUE));
-  PetscCall(PetscObjectTypeCompare((PetscObject)snes->ksp, KSPPREONLY, &preonly));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &ours, PCIPSR, PCLU, PCCHOLESKY, PCREDUNDANT, ""));
-  while (failed && retry) {
-    if (preonly || ours) PetscCall(SolveAndCheck(newton, solve->solution, &failed));
-    else PetscCall(SolveIteratively(newton, solve->guessed, solve->solution, &failed));
-    solve->guessed = PETSC_FALSE;
-    if (failed) PetscCall(Rescue(newton, &retry));
+  PetscCall(IsExact(snes->ksp, &exact));
+  while (retry) {
+    PetscCall(Attempt(solve, exact));
+    if (!solve->failed) break;
+    PetscCall(Rescue(newton, shift, &retry));
   }
-  PetscCall(KSPGetIterationNumber(snes->ksp, &iterations));
-  newton->status.direct = (PetscBool)((preonly || ours) && iterations <= 2);
-  PetscCall(KSPSetReusePreconditioner(snes->ksp, lagged));
-  if (failed) snes->numLinearSolveFailures++;
-  solve->failed = failed;
+  if (solve->failed) snes->numLinearSolveFailures++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Runs a way to solve, with the preconditioner kept if it is to be */
+static PetscErrorCode Run(PetscErrorCode (*way)(void *), Solve *solve, PetscBool *failed)
+{
+  IPSRNewton newton = solve->newton;
+  KSP        ksp    = newton->problem->snes->ksp;
+  PetscInt   iterations;
+  PetscBool  users, exact;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetReusePreconditioner(ksp, &users));
+  PetscCall(KSPSetReusePreconditioner(ksp, newton->reuse));
+  PetscCall(IPSRGuarded(newton->problem, way, solve));
+  PetscCall(KSPGetReusePreconditioner(ksp, &newton->reuse));
+  PetscCall(KSPSetReusePreconditioner(ksp, users));
+  PetscCall(IsExact(ksp, &exact));
+  PetscCall(KSPGetIterationNumber(ksp, &iterations));
+  newton->status.direct = (PetscBool)(exact && iterations <= DIRECT_STEPS);
+  *failed               = solve->failed;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Solves K dx = newton->rhs, from the given dx if guessed */
 PetscErrorCode IPSRLinearSolve(IPSRNewton newton, PetscBool guessed, Vec dx, PetscBool *failed)
 {
-  Solve solve = {newton, dx, guessed, PETSC_FALSE};
-
-  PetscFunctionBegin;
-  PetscCall(IPSRGuarded(newton->problem, SolveWithRescue, &solve));
-  *failed = solve.failed;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return Run(SolveWithRescue, &(Solve){.newton = newton, .solution = dx, .guessed = guessed}, failed);
 }
 
 static PetscErrorCode SolveOnce(void *ctx)
 {
-  Solve *solve = (Solve *)ctx;
+  Solve             *solve = (Solve *)ctx;
+  KSPConvergedReason reason;
+  PC                 pc;
 
   PetscFunctionBegin;
-  PetscCall(RunKSP(solve->newton, solve->newton->rhs, solve->solution, &solve->failed));
+  PetscCall(IPSRKSPRun(solve->newton, PETSC_FALSE, solve->newton->rhs, solve->solution, &reason));
+  solve->failed = (PetscBool)!LeavesSolution(reason);
+  PetscCall(KSPGetPC(solve->newton->problem->snes->ksp, &pc));
+  if (solve->failed) PetscCall(PCSetFailedReason(pc, PC_NOERROR));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The same with no check and no rescue */
 PetscErrorCode IPSRLinearSolveRoughly(IPSRNewton newton, Vec dx, PetscBool *failed)
 {
-  Solve solve = {newton, dx, PETSC_FALSE, PETSC_FALSE};
+  return Run(SolveOnce, &(Solve){.newton = newton, .solution = dx}, failed);
+}
+
+/* Eisenstat and Walker's rule has no iteration to follow here, and the tolerance that it left is not the user's */
+static PetscErrorCode SolveToTolerance(void *ctx)
+{
+  Solve             *solve    = (Solve *)ctx;
+  SNES               snes     = solve->newton->problem->snes;
+  const PetscBool    adaptive = snes->ksp_ewconv;
+  PetscReal          rtol, atol, dtol, target, residual;
+  PetscInt           limit;
+  PetscBool          retry = PETSC_TRUE;
+  KSPConvergedReason reason;
 
   PetscFunctionBegin;
-  PetscCall(IPSRGuarded(newton->problem, SolveOnce, &solve));
-  *failed = solve.failed;
+  PetscCall(KSPGetTolerances(snes->ksp, &rtol, &atol, &dtol, &limit));
+  if (adaptive) PetscCall(KSPSetTolerances(snes->ksp, IPSR_KSP_DEFAULT_RTOL, atol, dtol, limit));
+  target           = adaptive || rtol == IPSR_KSP_DEFAULT_RTOL ? ACCURATE : PetscMin(rtol, TRUSTED);
+  snes->ksp_ewconv = PETSC_FALSE;
+  while (retry) {
+    PetscCall(SolveAndRefine(solve, target, MOST_SWEEPS, &residual, &reason));
+    solve->failed = (PetscBool) !(residual <= (reason > 0 ? TRUSTED : target));
+    if (!solve->failed) break;
+    PetscCall(ImprovePreconditioner(solve->newton, &retry));
+  }
+  snes->ksp_ewconv = adaptive;
+  PetscCall(KSPSetTolerances(snes->ksp, rtol, atol, dtol, limit));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The same, or with the transpose, for a result that is wanted for itself: the matrix is never changed */
+PetscErrorCode IPSRLinearSolveAccurately(IPSRNewton newton, PetscBool transpose, Vec x, PetscBool *failed)
+{
+  return Run(SolveToTolerance, &(Solve){.newton = newton, .solution = x, .transpose = transpose}, failed);
 }

@@ -2,7 +2,8 @@
 #include "newtonimpl.h"
 #include <petsc/private/pcmgimpl.h>
 
-#define KSP_DEFAULT_RTOL 1e-5
+#define LIGHT_PINS    1e-3 /* pinned rows that weigh little drop out of the Galerkin products, as if cut off there */
+#define INTERIOR_RTOL 1e-2 /* an interior direction is only an aim at the central path, and needs few digits */
 
 static PetscErrorCode HasOption(PC pc, const char name[], PetscBool *given)
 {
@@ -16,15 +17,17 @@ static PetscErrorCode ChooseGalerkin(IPSRNewton newton, PC pc)
 {
   SNES             snes = newton->problem->snes;
   PCMGGalerkinType galerkin;
-  PetscBool        given, matrix_free;
+  PetscBool        given, has_entries;
 
   PetscFunctionBegin;
   PetscCall(PCMGGetGalerkin(pc, &galerkin));
   PetscCall(HasOption(pc, "-pc_mg_galerkin", &given));
   if (given || galerkin != PC_MG_GALERKIN_NONE) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)snes->jacobian, &matrix_free, MATMFFD, MATSHELL, ""));
-  PetscCall(PCMGSetGalerkin(pc, matrix_free ? PC_MG_GALERKIN_PMAT : PC_MG_GALERKIN_BOTH));
-  if (matrix_free) PetscCall(PCSetUseAmat(pc, PETSC_FALSE));
+  PetscCall(IPSRHasEntries(snes->jacobian_pre, &has_entries));
+  if (!has_entries) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IPSRHasEntries(snes->jacobian, &has_entries));
+  PetscCall(PCMGSetGalerkin(pc, has_entries ? PC_MG_GALERKIN_BOTH : PC_MG_GALERKIN_PMAT));
+  if (!has_entries) PetscCall(PCSetUseAmat(pc, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -82,15 +85,14 @@ PetscErrorCode IPSRMultigridSetUp(IPSRNewton newton, PC pc)
   PetscFunctionBegin;
   PetscCall(IPSRRenewEigenvalueEstimates(pc));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMG, &geometric));
-  /* Pinned rows that weigh little drop out of the Galerkin products, as if the interpolation were cut off there */
-  newton->pin_weight = geometric ? 1e-3 : 1;
+  newton->pin_weight = geometric ? LIGHT_PINS : 1;
   if (!geometric || (problem->n2 == 0 && !problem->pins)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ChooseSmoothers(newton, pc));
   PetscCall(ChooseGalerkin(newton, pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The preconditioned residual is the error, and an interior direction needs few digits */
+/* Under multigrid the preconditioned residual is the error, so a loose tolerance is safe */
 PetscErrorCode IPSRMultigridTolerance(IPSRNewton newton, PC pc, PetscReal *rtol)
 {
   IPSRProblem problem = newton->problem;
@@ -98,12 +100,12 @@ PetscErrorCode IPSRMultigridTolerance(IPSRNewton newton, PC pc, PetscReal *rtol)
   PetscBool   multigrid, given;
 
   PetscFunctionBegin;
-  if (*rtol != KSP_DEFAULT_RTOL || snes->ksp_ewconv || problem->n2 == 0 || !IPSRNewtonIsInterior(newton))
+  if (*rtol != IPSR_KSP_DEFAULT_RTOL || snes->ksp_ewconv || problem->n2 == 0 || !IPSRNewtonIsInterior(newton))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &multigrid, PCMG, PCGAMG, PCHYPRE, PCML, ""));
   if (!multigrid) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(HasOption(pc, "-ksp_rtol", &given));
-  if (!given) *rtol = 1e-2;
+  if (!given) *rtol = INTERIOR_RTOL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -5,6 +5,7 @@ PetscErrorCode IPSRNewtonRegister(void)
 {
   PetscFunctionBegin;
   PetscCall(PCRegister(PCIPSR, PCCreate_IPSR));
+  PetscCall(IPSRFactorsRegister());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -25,12 +26,14 @@ PetscErrorCode IPSRNewtonCreate(IPSRProblem problem, IPSRNewton *newton)
 
 PetscErrorCode IPSRNewtonReset(IPSRNewton newton)
 {
-  Vec *const vectors[] = {&newton->diagonal, &newton->coupling, &newton->rhs, &newton->work[0], &newton->work[1]};
+  Vec *const vectors[] = {&newton->diagonal, &newton->free,    &newton->coupling, &newton->rhs,
+                          &newton->work[0],  &newton->work[1], &newton->plain[0], &newton->plain[1]};
 
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDestroy(vectors[k]));
   PetscCall(IPSROperatorDestroy(&newton->amat));
   PetscCall(IPSROperatorDestroy(&newton->pmat));
+  newton->held = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -45,12 +48,13 @@ PetscErrorCode IPSRNewtonDestroy(IPSRNewton *newton)
 /* The problem must be set up */
 PetscErrorCode IPSRNewtonBegin(IPSRNewton newton)
 {
-  Vec *const vectors[] = {&newton->diagonal, &newton->coupling, &newton->rhs, &newton->work[0], &newton->work[1]};
+  Vec *const vectors[] = {&newton->diagonal, &newton->rhs, &newton->work[0], &newton->work[1]};
 
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++)
     if (!*vectors[k]) PetscCall(VecDuplicate(newton->problem->scales.rows, vectors[k]));
-  PetscCall(IPSRLinearSolverSetUp(newton));
+  newton->held = PETSC_FALSE;
+  PetscCall(IPSRKSPBegin(newton));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -58,6 +62,7 @@ PetscErrorCode IPSRNewtonEnd(IPSRNewton newton)
 {
   PetscFunctionBegin;
   newton->point = (IPSRPoint){0}; /* its vectors are not ours */
+  PetscCall(IPSRKSPEnd(newton));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -66,12 +71,38 @@ const IPSRNewtonStatus *IPSRNewtonGetStatus(IPSRNewton newton)
   return &newton->status;
 }
 
+typedef struct {
+  IPSRNewton newton;
+  PetscReal  shift;
+} Forming;
+
+static PetscErrorCode FormMatrices(void *ctx)
+{
+  return IPSRFormMatrices(((Forming *)ctx)->newton, ((Forming *)ctx)->shift);
+}
+
+/* Forms the matrix of this iteration from the derivatives at hand, and gives it to the KSP. It is that of an interior
+   step from the point or, if that has no slacks, of the guessed regime. */
+PetscErrorCode IPSRNewtonForm(IPSRNewton newton, const IPSRPoint *point, PetscReal shift, PetscBool similar)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(IPSR_Matrix, newton->problem->snes, 0, 0, 0));
+  newton->point         = *point;
+  newton->similar       = similar;
+  newton->status.solves = 0;
+  PetscCall(IPSRGuarded(newton->problem, FormMatrices, &(Forming){newton, shift}));
+  PetscCall(IPSRKSPSetOperators(newton));
+  PetscCall(PetscLogEventEnd(IPSR_Matrix, newton->problem->snes, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ClearPinnedRows(IPSRNewton newton)
 {
   IPSRProblem  problem = newton->problem;
   PetscScalar *rhs;
 
   PetscFunctionBegin;
+  if (!newton->pinned) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetArray(newton->rhs, &rhs));
   for (PetscInt i = 0; i < problem->n; i++)
     if (IPSRIsPinned(problem->kind[i])) rhs[i] = 0;
@@ -89,8 +120,7 @@ static PetscErrorCode FormRightHandSide(IPSRNewton newton, const PetscReal targe
   PetscCall(VecGetArray(newton->rhs, &rhs));
   IPSRCallForms(problem, reduce, newton->point.w, target, rhs);
   PetscCall(VecRestoreArray(newton->rhs, &rhs));
-  if (IPSRNewtonIsInterior(newton) && !problem->pins) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!IPSRNewtonIsInterior(newton)) PetscCall(VecAXPY(newton->rhs, -1, newton->coupling));
+  if (newton->coupled) PetscCall(VecAXPY(newton->rhs, -1, newton->coupling));
   PetscCall(ClearPinnedRows(newton));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -99,8 +129,7 @@ static PetscErrorCode FormRightHandSide(IPSRNewton newton, const PetscReal targe
 PetscErrorCode IPSRNewtonSolve(IPSRNewton newton, const IPSRDirection *near, IPSRDirection *direction,
                                PetscBool *failed)
 {
-  IPSRProblem problem = newton->problem;
-  PetscBool   moves;
+  PetscBool moves;
 
   PetscFunctionBegin;
   direction->longest = 0;
@@ -108,8 +137,7 @@ PetscErrorCode IPSRNewtonSolve(IPSRNewton newton, const IPSRDirection *near, IPS
   if (near) PetscCall(VecCopy(near->dx, direction->dx));
   PetscCall(IPSRLinearSolve(newton, (PetscBool)(near != NULL), direction->dx, failed));
   if (*failed) PetscFunctionReturn(PETSC_SUCCESS);
-  if (problem->pins || !IPSRNewtonIsInterior(newton))
-    PetscCall(IPSRPinnedMoves(newton, PETSC_FALSE, direction->dx, &moves));
+  if (newton->pinned) PetscCall(IPSRPinnedMoves(newton, PETSC_FALSE, direction->dx, &moves));
   PetscCall(IPSRNewtonRecover(newton, direction));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -40,6 +40,11 @@ PETSC_INTERN PetscErrorCode IPSRNewtonCorrect(IPSRNewton, Vec rhs, Vec dx, Petsc
 PETSC_INTERN PetscErrorCode IPSRNewtonRecover(IPSRNewton, IPSRDirection *);
 PETSC_INTERN const IPSRNewtonStatus *IPSRNewtonGetStatus(IPSRNewton);
 
+/* held.c: after a solve, the matrix of the guessed regime with no proximal term, and accurate solves with it */
+PETSC_INTERN PetscErrorCode IPSRNewtonHold(IPSRNewton, const IPSRPoint *);
+PETSC_INTERN PetscErrorCode IPSRNewtonIsHeld(IPSRNewton, PetscBool *);
+PETSC_INTERN PetscErrorCode IPSRNewtonSolveHeld(IPSRNewton, PetscBool transpose, Vec rhs, Vec x, PetscBool *failed);
+
 /* entries.c: what the matrices tell. A copy is AIJ, or NULL if there are no entries to copy. */
 PETSC_INTERN PetscErrorCode IPSRNewtonMultiplyJacobian(IPSRNewton, Vec, Vec);
 PETSC_INTERN PetscErrorCode IPSRNewtonRowSizes(IPSRNewton, Vec unknowns, Vec sizes);

@@ -1,29 +1,93 @@
-/* The private state of the Newton system */
+/* The private state of the Newton system. Calls run down this list:
+
+     held.c         the matrix at a solution, for derivatives
+     newton.c       the object, its right-hand sides and directions
+     linearsolve.c  one solve: how it is checked, refined and rescued
+     ksp.c          the user's KSP: which matrices it holds, and one run of it
+     multigrid.c    defaults for multigrid
+     pcipsr.c       the default preconditioner
+     matrix.c       forms the Newton matrix in the stand-ins
+     entries.c      what the entries tell
+     operator.c     the stand-in for one of the user's matrices
+     loan.c         lets the user's own Mat objects act as their stand-ins while the KSP runs
+     copies.c       copies of the user's matrices
+     factors.c      makes every factorization fail in the same way */
 #ifndef IPSR_NEWTON_IMPL_H
 #define IPSR_NEWTON_IMPL_H
 
 #include "newton.h"
 
-/* A matrix of the user's, and the modified one that the KSP sees in its place */
+#define IPSR_KSP_DEFAULT_RTOL 1e-5 /* PETSc's, by which a tolerance is known not to be the user's */
+
+/* How one of the user's matrices is imitated */
+typedef enum {
+  IPSR_STAND_IN_TWIN,       /* by a duplicate, of the same type and pattern */
+  IPSR_STAND_IN_AIJ,        /* by an AIJ copy, with room for the diagonal and the replaced rows */
+  IPSR_STAND_IN_SUBDOMAINS, /* a MATIS, by a duplicate that may gain diagonal entries */
+  IPSR_STAND_IN_NEST,       /* a MATNEST, by a nest of stand-ins */
+  IPSR_STAND_IN_SHELL       /* a matrix with no entries, by a shell around it */
+} IPSRStandIn;
+
+/* The operations that a matrix with no entries borrows from its shell */
 typedef struct {
-  Mat              matrix;   /* a copy, or a shell around the original */
-  PetscBool        shell;    /* the original has no entries to copy */
-  PetscBool        same;     /* the copy has exactly the type and pattern of the original */
-  PetscObjectId    id;       /* of the original */
-  PetscObjectState nonzeros; /* state of the original's pattern when it was copied */
-  PetscInt         pattern;  /* and that of the replaced rows */
+  PetscErrorCode (*mult)(Mat, Vec, Vec);
+  PetscErrorCode (*multadd)(Mat, Vec, Vec, Vec);
+  PetscErrorCode (*multtranspose)(Mat, Vec, Vec);
+  PetscErrorCode (*multtransposeadd)(Mat, Vec, Vec, Vec);
+  PetscErrorCode (*getdiagonal)(Mat, Vec);
+} IPSRMatProducts;
+
+/* A matrix of the user's, which is never changed, and the stand-in that holds the Newton matrix in its place */
+typedef struct IPSROperator {
+  IPSRNewton           newton;
+  Mat                  original; /* NULL for an empty block of a nest */
+  Mat                  matrix;   /* the stand-in; a twin is made when it is first needed */
+  IPSRStandIn          kind;
+  PetscBool            filled;   /* the stand-in holds the Newton matrix; if not, the original is that matrix */
+  PetscObjectState     nonzeros; /* the original's pattern when the stand-in was made, */
+  PetscInt             pattern;  /* that of the replaced rows, */
+  PetscBool            parts;    /* and whether the preconditioner wanted blocks and subdomains */
+  PetscInt             nfields;  /* of a nest */
+  IS                  *fields;
+  struct IPSROperator *blocks;   /* row by row */
+  IPSRMatProducts      products; /* of a shell: those that the original is not using at present */
 } IPSROperator;
+
+/* What the factorizations inside a preconditioner report, on this rank */
+typedef struct {
+  PetscBool      broken; /* one has broken down */
+  PetscErrorCode code;   /* if it raised an error that need not mean a bad pivot, */
+  IPSRFault      error;  /* what that said */
+} IPSRWatch;
 
 struct _n_IPSRNewton {
   IPSRProblem      problem;
   IPSRPoint        point;      /* where the matrix was formed; w is NULL for an active-set step */
   PetscBool        similar;    /* the matrix differs little from the one before */
   IPSROperator     amat, pmat; /* pmat is unused if the user has one matrix */
-  Vec              diagonal;   /* D, and the diagonal of the pinned rows */
-  PetscReal        pin_weight; /* of that diagonal, beside its natural size */
-  Vec              coupling;   /* what the pinned columns contribute to each row of an active-set step */
+  Vec              diagonal;   /* D, the diagonal of the pinned rows, and the proximal term */
+  Vec              free;       /* 0 in the pinned rows and 1 in the others, if pinned */
+  PetscBool        pinned;     /* some rank has pinned rows */
+  PetscBool        altered;    /* the Newton matrix is not the Jacobian */
+  PetscReal        pin_weight; /* of the diagonal of the pinned rows, beside its natural size */
+  Vec              coupling;   /* what the pinned columns contribute to each row of an active-set step, */
+  PetscBool        coupled;    /* if anything */
   Vec              rhs, work[2];
   IPSRNewtonStatus status;
+
+  /* The KSP */
+  PetscBool        lent;     /* it is running, and the user's matrices act as their stand-ins */
+  PetscBool        refresh;  /* the next solve is owed a new preconditioner, whatever the lag */
+  PetscBool        reuse;    /* the solves with this matrix keep the old one */
+  PetscObjectId    taken;    /* the stand-in that was taken from it after the last solve, or 0, */
+  PetscObjectState analyzed; /* and the pattern that it knew then */
+  Vec              plain[2]; /* right-hand side and solution, if the user's vectors are nested and its matrix is not */
+  IPSRWatch        watch;
+
+  /* held.c */
+  PetscBool        held;      /* the matrix is that of the solution, and its preconditioner is set up, */
+  PetscObjectState states[3]; /* unless the user's matrices or the PC have changed since */
+  PetscObjectState known[2];  /* the states by which the preconditioner knows its two matrices */
 };
 
 static inline PetscBool IPSRNewtonIsInterior(IPSRNewton newton)
@@ -31,19 +95,40 @@ static inline PetscBool IPSRNewtonIsInterior(IPSRNewton newton)
   return (PetscBool)(newton->point.w != NULL);
 }
 
-/* operator.c */
-PETSC_INTERN PetscErrorCode IPSROperatorLoad(IPSRNewton, Mat, IPSROperator *);
-PETSC_INTERN PetscErrorCode IPSROperatorDestroy(IPSROperator *);
+static inline PetscBool IPSRNewtonHasBarrier(IPSRNewton newton)
+{
+  return (PetscBool)(IPSRNewtonIsInterior(newton) && newton->problem->n2 > 0);
+}
 
-/* matrix.c */
-PETSC_INTERN PetscErrorCode IPSRReplaceRows(IPSRProblem, const PetscReal[], Mat);
-PETSC_INTERN PetscErrorCode IPSRPinnedMoves(IPSRNewton, PetscBool, Vec, PetscBool *);
-PETSC_INTERN PetscErrorCode IPSRNewtonShift(IPSRNewton, PetscReal);
+/* The operator from which the preconditioner is built */
+static inline IPSROperator *IPSRNewtonPmat(IPSRNewton newton)
+{
+  return newton->pmat.original ? &newton->pmat : &newton->amat;
+}
+
+/* What holds the Newton matrix while nothing is lent */
+static inline Mat IPSROperatorMatrix(const IPSROperator *op)
+{
+  return op->filled ? op->matrix : op->original;
+}
+
+/* Whether the KSP gets the user's own object, and not the stand-in */
+static inline PetscBool IPSROperatorIsLendable(const IPSROperator *op)
+{
+  return (PetscBool)(op->original && !op->newton->problem->replaces &&
+                     (op->kind == IPSR_STAND_IN_TWIN || op->kind == IPSR_STAND_IN_SHELL));
+}
 
 /* linearsolve.c */
-PETSC_INTERN PetscErrorCode IPSRLinearSolverSetUp(IPSRNewton);
 PETSC_INTERN PetscErrorCode IPSRLinearSolve(IPSRNewton, PetscBool, Vec, PetscBool *);
 PETSC_INTERN PetscErrorCode IPSRLinearSolveRoughly(IPSRNewton, Vec, PetscBool *);
+PETSC_INTERN PetscErrorCode IPSRLinearSolveAccurately(IPSRNewton, PetscBool, Vec, PetscBool *);
+
+/* ksp.c */
+PETSC_INTERN PetscErrorCode IPSRKSPBegin(IPSRNewton);
+PETSC_INTERN PetscErrorCode IPSRKSPEnd(IPSRNewton);
+PETSC_INTERN PetscErrorCode IPSRKSPSetOperators(IPSRNewton);
+PETSC_INTERN PetscErrorCode IPSRKSPRun(IPSRNewton, PetscBool, Vec, Vec, KSPConvergedReason *);
 
 /* multigrid.c */
 PETSC_INTERN PetscErrorCode IPSRMultigridSetUp(IPSRNewton, PC);
@@ -52,7 +137,41 @@ PETSC_INTERN PetscErrorCode IPSRMultigridKeepsHierarchy(IPSRNewton, PC, PetscBoo
 
 /* pcipsr.c */
 PETSC_INTERN PetscErrorCode PCCreate_IPSR(PC);
-PETSC_INTERN PetscErrorCode IPSRForgetFailure(PC);
 PETSC_INTERN PetscErrorCode PCIPSRGetPatience(PC, PetscInt *);
+
+/* matrix.c */
+PETSC_INTERN PetscErrorCode IPSRFormMatrices(IPSRNewton, PetscReal);
+PETSC_INTERN PetscErrorCode IPSRNewtonShift(IPSRNewton, PetscReal);
+PETSC_INTERN PetscErrorCode IPSRNewtonTouch(IPSRNewton);
+PETSC_INTERN PetscErrorCode IPSRPinnedMoves(IPSRNewton, PetscBool, Vec, PetscBool *);
+
+/* operator.c */
+PETSC_INTERN PetscErrorCode IPSROperatorSetUp(IPSRNewton, Mat, PetscBool, IPSROperator *);
+PETSC_INTERN PetscErrorCode IPSROperatorFill(IPSROperator *);
+PETSC_INTERN PetscErrorCode IPSROperatorPin(IPSROperator *, Vec, Vec);
+PETSC_INTERN PetscErrorCode IPSROperatorAddDiagonal(IPSROperator *, Vec);
+PETSC_INTERN PetscErrorCode IPSROperatorDestroy(IPSROperator *);
+
+/* loan.c */
+PETSC_INTERN PetscErrorCode IPSRShellCreate(IPSROperator *);
+PETSC_INTERN PetscErrorCode IPSRShellClear(Mat);
+PETSC_INTERN PetscErrorCode IPSRShellPin(Mat, Vec, Vec);
+PETSC_INTERN PetscErrorCode IPSRShellAddDiagonal(Mat, Vec);
+PETSC_INTERN PetscErrorCode IPSRShellRelease(Mat);
+PETSC_INTERN PetscErrorCode IPSRLend(IPSRNewton, PetscBool);
+
+/* copies.c */
+PETSC_INTERN PetscErrorCode IPSRHasEntries(Mat, PetscBool *);
+PETSC_INTERN PetscErrorCode IPSRLacksDiagonal(Mat, PetscBool *);
+PETSC_INTERN PetscErrorCode IPSRGetPatternState(Mat, PetscObjectState *);
+PETSC_INTERN PetscErrorCode IPSRViewAsAIJ(Mat, Mat *);
+PETSC_INTERN PetscErrorCode IPSRCreateWideCopy(IPSRProblem, Mat, Mat *);
+PETSC_INTERN PetscErrorCode IPSRReplaceRows(IPSRProblem, const PetscReal[], Mat);
+PETSC_INTERN PetscErrorCode IPSRCopyProperties(Mat, Mat);
+
+/* factors.c */
+PETSC_INTERN PetscErrorCode IPSRFactorsRegister(void);
+PETSC_INTERN PetscErrorCode IPSRFactorsAdopt(PC);
+PETSC_INTERN IPSRWatch     *IPSRFactorsWatch(IPSRWatch *);
 
 #endif

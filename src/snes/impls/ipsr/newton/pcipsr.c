@@ -8,6 +8,10 @@
 #define DIRECT_LIMIT 20000 /* and up to which a sparse factorization is cheap in any dimension */
 #define PIVOT_LIMIT  1000  /* the dense limit if no package offers sparse pivoting */
 
+/* Krylov iterations that cost about as much as the remedy: new factors, or factors in place of incomplete ones */
+#define DIRECT_PATIENCE    50
+#define ITERATIVE_PATIENCE 400
+
 typedef struct {
   PC           inner;
   PetscBool    direct;     /* the inner preconditioner is a factorization */
@@ -173,59 +177,42 @@ static PetscErrorCode FactorDense(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For any PC. After a failure MUMPS factors nothing more, so the next set-up must begin with a new symbolic phase. */
-PetscErrorCode IPSRForgetFailure(PC pc)
+/* Applying the inner preconditioner would renew it too, even if this one is lagged */
+static PetscErrorCode SetUpInner(PC pc)
 {
-  MatSolverType package = NULL;
-  PetscBool     mumps;
+  PC inner = ((PC_IPSR *)pc->data)->inner;
 
   PetscFunctionBegin;
-  if (pc->failedreason) PetscCall(PCFactorGetMatSolverType(pc, &package));
-  PetscCall(PetscStrcmp(package, MATSOLVERMUMPS, &mumps));
-  if (mumps) IPSRPCNonzeroState(pc) = -1;
-  PetscCall(PCSetFailedReason(pc, PC_NOERROR));
+  PetscCall(PCSetFailedReason(inner, PC_NOERROR));
+  PetscCall(PCSetReusePreconditioner(inner, PETSC_FALSE));
+  PetscCall(PCSetOperators(inner, pc->pmat, pc->pmat));
+  PetscCall(PCSetUp(inner));
+  PetscCall(PCSetUpOnBlocks(inner));
+  PetscCall(PCSetReusePreconditioner(inner, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-#if defined(PETSC_HAVE_MUMPS)
-/* MUMPS fails when pivoting outgrows its estimate of the fill, which says nothing about the matrix */
-static PetscErrorCode RetryWithMoreWorkspace(PC pc)
-{
-  PC_IPSR *data = (PC_IPSR *)pc->data;
-  Mat      factor;
-
-  PetscFunctionBegin;
-  for (PetscInt percent = 200; percent < 20000; percent *= 4) {
-    if (!data->direct || data->inner->failedreason != PC_FACTOR_OUTMEMORY) break;
-    PetscCall(PCReset_IPSR(pc));
-    PetscCall(Choose(pc));
-    PetscCall(PCFactorSetUpMatSolverType(data->inner));
-    PetscCall(PCFactorGetMatrix(data->inner, &factor));
-    PetscCall(MatMumpsSetIcntl(factor, 14, percent));
-    PetscCall(PCSetUp(data->inner));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-#else
-  #define RetryWithMoreWorkspace(pc) PETSC_SUCCESS
-#endif
-
+/* Outside a solve of the SNES it keeps its own watch, and a breakdown is a reason on every rank */
 static PetscErrorCode PCSetUp_IPSR(PC pc)
 {
-  PC_IPSR *data = (PC_IPSR *)pc->data;
+  PC_IPSR       *data = (PC_IPSR *)pc->data;
+  IPSRWatch      own  = {0}, *outer;
+  PetscErrorCode ierr;
 
   PetscFunctionBegin;
   if (pc->flag != SAME_NONZERO_PATTERN) PetscCall(PCReset_IPSR(pc));
   if (!data->inner && !data->dense) PetscCall(Choose(pc));
-  if (data->dense) PetscCall(FactorDense(pc));
-  else {
-    /* A failure shows as infinities when the inner preconditioner is applied */
-    PetscCall(IPSRForgetFailure(data->inner));
-    PetscCall(PCSetOperators(data->inner, pc->pmat, pc->pmat));
-    PetscCall(PCSetUp(data->inner));
-    PetscCall(RetryWithMoreWorkspace(pc));
-    PetscCall(PCSetUpOnBlocks(data->inner));
+  if (data->dense) {
+    PetscCall(FactorDense(pc));
+    PetscFunctionReturn(PETSC_SUCCESS);
   }
+  outer = IPSRFactorsWatch(&own);
+  if (outer) (void)IPSRFactorsWatch(outer);
+  ierr = SetUpInner(pc);
+  (void)IPSRFactorsWatch(outer);
+  PetscCall(ierr);
+  if (!outer) PetscCall(IPSRAnyRank(PetscObjectComm((PetscObject)pc), &own.broken));
+  PetscCall(PCSetFailedReason(pc, own.broken ? PC_SUBPC_ERROR : PC_NOERROR));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -315,7 +302,7 @@ PetscErrorCode PCIPSRGetPatience(PC pc, PetscInt *iterations)
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCIPSR, &ours));
   if (!ours) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatHasOperation(pc->pmat, MATOP_GET_ROW, &has_entries));
-  if (has_entries) *iterations = PetscMin(*iterations, data->direct ? 50 : 400);
+  if (has_entries) *iterations = PetscMin(*iterations, data->direct ? DIRECT_PATIENCE : ITERATIVE_PATIENCE);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

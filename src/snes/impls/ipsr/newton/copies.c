@@ -1,0 +1,216 @@
+/* Copies of the user's matrices, whatever their type */
+#include "newtonimpl.h"
+
+/* Whether the matrix can be converted to AIJ without probing it */
+PetscErrorCode IPSRHasEntries(Mat matrix, PetscBool *has)
+{
+  PetscBool nest, transposed;
+  PetscInt  nrows, ncolumns;
+  Mat       inner, **blocks;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATNEST, &nest));
+  PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATTRANSPOSEVIRTUAL, &transposed));
+  PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATIS, has));
+  if (nest) {
+    PetscCall(MatNestGetSubMats(matrix, &nrows, &ncolumns, &blocks));
+    *has = PETSC_TRUE;
+    for (PetscInt k = 0; k < nrows * ncolumns && *has; k++)
+      if (blocks[k / ncolumns][k % ncolumns]) PetscCall(IPSRHasEntries(blocks[k / ncolumns][k % ncolumns], has));
+  } else if (transposed) {
+    PetscCall(MatTransposeGetMat(matrix, &inner));
+    PetscCall(IPSRHasEntries(inner, has));
+  } else if (!*has) PetscCall(MatHasOperation(matrix, MATOP_GET_ROW, has));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the pattern lacks a diagonal entry on some rank */
+PetscErrorCode IPSRLacksDiagonal(Mat matrix, PetscBool *lacks)
+{
+  PetscBool parallel;
+  PetscInt  first, last;
+  Mat       block = matrix;
+
+  PetscFunctionBegin;
+  *lacks = PETSC_FALSE;
+  PetscCall(PetscObjectBaseTypeCompare((PetscObject)matrix, MATMPIAIJ, &parallel));
+  if (parallel) PetscCall(MatGetDiagonalBlock(matrix, &block)); /* whose rows come without a copy */
+  PetscCall(MatGetOwnershipRange(block, &first, &last));
+  PetscCall(MatGetRowUpperTriangular(block));
+  for (PetscInt row = first; row < last && !*lacks; row++) {
+    const PetscInt *columns;
+    PetscInt        count, k = 0;
+
+    PetscCall(MatGetRow(block, row, &count, &columns, NULL));
+    while (k < count && columns[k] != row) k++;
+    if (k == count) *lacks = PETSC_TRUE;
+    PetscCall(MatRestoreRow(block, row, &count, &columns, NULL));
+  }
+  PetscCall(MatRestoreRowUpperTriangular(block));
+  PetscCall(IPSRAnyRank(PetscObjectComm((PetscObject)matrix), lacks));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A number that grows when the pattern changes or a part is replaced. The parts of a matrix may be assembled without its
+   knowledge, and a subdomain on its rank alone. */
+PetscErrorCode IPSRGetPatternState(Mat matrix, PetscObjectState *state)
+{
+  PetscObjectState part;
+  PetscObjectId    id;
+  PetscBool        nest, subdomains, transposed;
+  PetscInt         nrows = 0, ncolumns = 0;
+  Mat              inner = NULL, **blocks;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetNonzeroState(matrix, state));
+  PetscCall(PetscObjectGetId((PetscObject)matrix, &id));
+  *state += id;
+  PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATNEST, &nest));
+  PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATIS, &subdomains));
+  PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATTRANSPOSEVIRTUAL, &transposed));
+  if (nest) PetscCall(MatNestGetSubMats(matrix, &nrows, &ncolumns, &blocks));
+  for (PetscInt k = 0; k < nrows * ncolumns; k++) {
+    if (!blocks[k / ncolumns][k % ncolumns]) continue;
+    PetscCall(IPSRGetPatternState(blocks[k / ncolumns][k % ncolumns], &part));
+    *state += part;
+  }
+  if (subdomains) PetscCall(MatISGetLocalMat(matrix, &inner));
+  if (transposed) PetscCall(MatTransposeGetMat(matrix, &inner));
+  if (!inner) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IPSRGetPatternState(inner, &part));
+  if (subdomains) PetscCall(MatISRestoreLocalMat(matrix, &inner));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &part, 1, MPIU_INT64, MPI_SUM, PetscObjectComm((PetscObject)matrix)));
+  *state += part;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc converts a nest only if its blocks are AIJ */
+static PetscErrorCode ConvertNest(Mat nest, Mat *aij)
+{
+  PetscInt nrows, ncolumns;
+  Mat    **blocks, *converted, simple;
+  IS      *rows, *columns;
+
+  PetscFunctionBegin;
+  PetscCall(MatNestGetSubMats(nest, &nrows, &ncolumns, &blocks));
+  PetscCall(PetscCalloc3(nrows * ncolumns, &converted, nrows, &rows, ncolumns, &columns));
+  PetscCall(MatNestGetISs(nest, rows, columns));
+  for (PetscInt k = 0; k < nrows * ncolumns; k++)
+    if (blocks[k / ncolumns][k % ncolumns]) PetscCall(IPSRViewAsAIJ(blocks[k / ncolumns][k % ncolumns], &converted[k]));
+  PetscCall(MatCreateNest(PetscObjectComm((PetscObject)nest), nrows, rows, ncolumns, columns, converted, &simple));
+  PetscCall(MatConvert(simple, MATAIJ, MAT_INITIAL_MATRIX, aij));
+  PetscCall(MatDestroy(&simple));
+  for (PetscInt k = 0; k < nrows * ncolumns; k++) PetscCall(MatDestroy(&converted[k]));
+  PetscCall(PetscFree3(converted, rows, columns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A matrix with entries as AIJ: a new reference to it, or a conversion */
+PetscErrorCode IPSRViewAsAIJ(Mat matrix, Mat *aij)
+{
+  PetscBool already, nest;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)matrix, &already, MATSEQAIJ, MATMPIAIJ, ""));
+  PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATNEST, &nest));
+  if (already) {
+    PetscCall(PetscObjectReference((PetscObject)matrix));
+    *aij = matrix;
+  } else if (nest) PetscCall(ConvertNest(matrix, aij));
+  else PetscCall(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, aij));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Zeros where the solver needs entries, whatever the user has: on the diagonal and in the replaced rows */
+static PetscErrorCode AddOwnEntries(IPSRProblem problem, Mat matrix)
+{
+  PetscInt first, last;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(matrix, &first, &last));
+  for (PetscInt i = first; i < last; i++) PetscCall(MatSetValue(matrix, i, i, 0, ADD_VALUES));
+  IPSRCallForms(problem, rows, NULL, PETSC_TRUE, matrix);
+  PetscCall(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Widens the pattern of an AIJ matrix in one go; inserting entry by entry would take quadratic time */
+static PetscErrorCode WidenPattern(IPSRProblem problem, Mat matrix)
+{
+  Mat      stages[2]; /* the preallocator, and the entries */
+  PetscInt n;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(matrix, &n, NULL));
+  for (PetscInt k = 0; k < 2; k++) {
+    PetscCall(MatCreate(PetscObjectComm((PetscObject)matrix), &stages[k]));
+    PetscCall(MatSetSizes(stages[k], n, n, PETSC_DETERMINE, PETSC_DETERMINE));
+    PetscCall(MatSetType(stages[k], k ? ((PetscObject)matrix)->type_name : MATPREALLOCATOR));
+    if (k) PetscCall(MatPreallocatorPreallocate(stages[0], PETSC_FALSE, stages[1]));
+    else PetscCall(MatSetUp(stages[0]));
+    PetscCall(AddOwnEntries(problem, stages[k]));
+  }
+  PetscCall(MatDestroy(&stages[0]));
+  PetscCall(MatAXPY(matrix, 1, stages[1], DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatDestroy(&stages[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An AIJ copy of a square matrix, with room for the diagonal and the replaced rows */
+PetscErrorCode IPSRCreateWideCopy(IPSRProblem problem, Mat original, Mat *copy)
+{
+  PetscBool widen = problem->replaces;
+
+  PetscFunctionBegin;
+  PetscCall(IPSRViewAsAIJ(original, copy));
+  if (*copy == original) {
+    PetscCall(MatDestroy(copy));
+    PetscCall(MatDuplicate(original, MAT_COPY_VALUES, copy));
+  }
+  PetscCall(MatSetOption(*copy, MAT_IGNORE_ZERO_ENTRIES, PETSC_FALSE));
+  if (!widen) PetscCall(IPSRLacksDiagonal(*copy, &widen));
+  if (widen) PetscCall(WidenPattern(problem, *copy));
+  PetscCall(MatSetOption(*copy, MAT_KEEP_NONZERO_PATTERN, PETSC_TRUE));
+  PetscCall(MatSetOption(*copy, MAT_NO_OFF_PROC_ZERO_ROWS, PETSC_TRUE));
+  PetscCall(MatSetOption(*copy, MAT_ROW_ORIENTED, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Puts the forms' rows into a wide copy, for the slacks w or the guessed regime */
+PetscErrorCode IPSRReplaceRows(IPSRProblem problem, const PetscReal w[], Mat matrix)
+{
+  PetscInt count = 0, *rows;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(problem->n, &rows));
+  for (PetscInt i = 0; i < problem->n; i++)
+    if (problem->kind[i] == IPSR_ROW_REPLACED) rows[count++] = problem->offset + i;
+  PetscCall(MatZeroRows(matrix, count, rows, 0, NULL, NULL));
+  PetscCall(PetscFree(rows));
+  IPSRCallForms(problem, rows, w, PETSC_FALSE, matrix);
+  PetscCall(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatSetOption(matrix, MAT_STRUCTURALLY_SYMMETRIC, PETSC_FALSE));
+  PetscCall(MatSetOption(matrix, MAT_SYMMETRIC, PETSC_FALSE));
+  PetscCall(MatSetOption(matrix, MAT_SPD, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What a preconditioner may ask of a matrix beside its entries, and MatDuplicate() leaves behind */
+PetscErrorCode IPSRCopyProperties(Mat from, Mat to)
+{
+  const PetscInt *sizes;
+  PetscInt        nblocks;
+  MatNullSpace    space;
+
+  PetscFunctionBegin;
+  PetscCall(MatSetOptionsPrefix(to, ((PetscObject)from)->prefix));
+  PetscCall(MatPropagateSymmetryOptions(from, to));
+  PetscCall(MatGetNearNullSpace(from, &space));
+  PetscCall(MatSetNearNullSpace(to, space));
+  PetscCall(MatGetVariableBlockSizes(from, &nblocks, &sizes));
+  if (sizes) PetscCall(MatSetVariableBlockSizes(to, nblocks, (PetscInt *)sizes));
+  PetscCall(PetscObjectListDuplicate(((PetscObject)from)->olist, &((PetscObject)to)->olist));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

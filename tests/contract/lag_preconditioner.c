@@ -1,0 +1,34 @@
+/* A user expects -snes_lag_preconditioner k to factor at every k-th iteration only, and -2 to factor once. No bound is
+   active, so an old factorisation remains a fair one. The large grid is for the default preconditioner, whose dense
+   factorisations are not logged. */
+// TEST ranks=1,2 args: -floor -100 -cubic 0.2 -snes_lag_preconditioner -2 -pc_type lu -ksp_type preonly
+// TEST ranks=1,2 args: -floor -100 -cubic 1 -snes_lag_preconditioner 3 -pc_type lu -ksp_type preonly
+// TEST ranks=1,2 args: -floor -100 -snes_lag_preconditioner -2 -pc_type lu
+// TEST ranks=1,2 args: -floor -100 -snes_lag_preconditioner -2 -pc_type bjacobi
+// TEST ranks=1,2 args: -floor -100 -snes_lag_preconditioner -2 -da_grid_x 1201
+#include "obstacle.h"
+
+int main(int argc, char **argv)
+{
+  SNES               snes;
+  DM                 da;
+  Vec                x;
+  PetscInt           lag, iterations, allowed;
+  PetscLogEvent      event;
+  PetscEventPerfInfo factorisations;
+
+  PetscCall(Begin(&argc, &argv));
+  PetscCall(PetscLogDefaultBegin());
+  PetscCall(CreateString(&snes, &da, &x));
+  PetscCall(SetBoundVectors(snes, x));
+  PetscCall(SNESSetFromOptions(snes));
+  PetscCall(SNESGetLagPreconditioner(snes, &lag));
+  PetscCall(SNESSolve(snes, NULL, x));
+  PetscCall(ExpectSolved(snes));
+  PetscCall(SNESGetIterationNumber(snes, &iterations));
+  PetscCall(PetscLogEventGetId("MatLUFactorNum", &event));
+  PetscCall(PetscLogEventGetPerfInfo(0, event, &factorisations));
+  allowed = lag < 0 ? 1 : (iterations + lag - 1) / lag;
+  End(factorisations.count < 1 || factorisations.count > allowed,
+      "%d factorisations in %d iterations; the lag allows %d", factorisations.count, (int)iterations, (int)allowed);
+}
