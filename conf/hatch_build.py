@@ -71,6 +71,11 @@ def make_package(build: Path) -> None:
     if missing := [tool for tool in ("make", "pkg-config") if not shutil.which(tool, path=path)]:
         sys.exit(f"Building ipsr needs {' and '.join(missing)}.\n{INSTALL_PETSC}")
     environment = {name: value for name, value in os.environ.items() if name != "CC"}  # PETSc's knows its MPI
+    named = Path(environment.get("PETSC_DIR", ""), environment.get("PETSC_ARCH", ""))
+    if named.resolve() != petsc.resolve():
+        environment.pop("SLEPC_DIR", None)  # it belongs to another PETSc
+    elif "SLEPC_DIR" in environment and (built := Path(environment["SLEPC_DIR"], petsc.name)).is_dir():
+        environment["SLEPC_DIR"] = str(built)
     jobs = [] if "MAKEFLAGS" in environment else [f"-j{os.cpu_count() or 1}"]
     command = ["make", *jobs, "python", f"BUILD={build}", f"PETSC_DIR={petsc}", "PETSC_ARCH="]
     if subprocess.run(command, cwd=ROOT, env={**environment, "PATH": path}).returncode:

@@ -40,7 +40,8 @@ else
   petsc_has      = $(filter PETSC_$1,$(PETSC_DEFINES))
   petsc_variable = $(shell sed -n 's/^$1 *= *//p' $(PETSC_PREFIX)/lib/petsc/conf/petscvariables | tail -n 1)
 
-  ifeq ($(origin CC),default)
+  # conda's compiler packages export a CC that knows no MPI
+  ifneq ($(filter default,$(origin CC))$(and $(filter environment,$(origin CC)),$(findstring -conda-,$(CC))),)
     CC := $(call pkg,--variable=ccompiler $(PETSC_PC))
     # conda names its compilers without a path, and its environment may not be active
     ifneq ($(wildcard $(PETSC_PREFIX)/bin/$(CC)),)

@@ -30,18 +30,27 @@ def reinstall_command() -> str:
     return f"{python} -m pip install --force-reinstall --no-deps --no-cache-dir {shlex.quote(source)}"
 
 
+def petsc_is_unchanged() -> bool:
+    """To its minor version, as far as its files tell."""
+    settings = read_settings()
+    prefix, release = Path(settings["petsc_prefix"]), settings["petsc_version"].rpartition(".")[0]
+    description = prefix / "lib/pkgconfig/petsc.pc"
+    return f"Version: {release}." in description.read_text() if description.exists() else prefix.is_dir()
+
+
 def find_program(name: str) -> Path:
     """Raises FileNotFoundError, with the remedy, if the program cannot run."""
-    program, prefix = PACKAGE / "bin" / name, read_settings()["petsc_prefix"]
+    program, settings = PACKAGE / "bin" / name, read_settings()
     if not program.exists():
         raise FileNotFoundError(
             f"The program {name} was not built, for lack of the AMPL Solver Library. Install that with\n"
             "    sudo apt-get install libamplsolver-dev    (or: conda install -c conda-forge ampl-asl)\n"
             f"and then run\n    {reinstall_command()}"
         )
-    if not Path(prefix).is_dir():
+    if not petsc_is_unchanged():
         raise FileNotFoundError(
-            f"ipsr was built for the PETSc in {prefix}, which is gone. Build it anew with\n    {reinstall_command()}"
+            f"ipsr was built for PETSc {settings['petsc_version']} in {settings['petsc_prefix']}, which is gone or "
+            f"replaced. Build it anew with\n    {reinstall_command()}"
         )
     return program
 

@@ -55,6 +55,7 @@ def test_from_git_another_petsc_is_told_with_the_remedy(venv, tmp_path):
     output = tool(venv / "bin/python", "-c", SOLVE, cwd=tmp_path, succeeds=False)
     assert "ImportError: ipsr was built for PETSc 3.2.1" in output
     assert f"--no-cache-dir git+{harness.ROOT.as_uri()}" in output
+    assert "built for PETSc 3.2.1" in tool(venv / "bin/ipsr-pipenet", env={"PYTHONPATH": tmp_path}, succeeds=False)
 
 
 def test_from_git_a_missing_petsc4py_or_program_is_told(venv, tmp_path):

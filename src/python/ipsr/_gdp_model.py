@@ -2,8 +2,10 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from pyomo.common.collections import ComponentSet
@@ -12,7 +14,7 @@ from pyomo.core.expr import identify_variables, is_fixed
 from pyomo.gdp import Disjunct, Disjunction, GDP_Error
 from pyomo.mpec import Complementarity
 
-from ._gdp_rows import Row
+from ._gdp_rows import Row, resting_value
 
 MOST_ALTERNATIVES = 256  # nested disjunctions multiply out, and each row then holds every combination
 
@@ -46,6 +48,10 @@ class Switch:
     name: str
     alternatives: list[Alternative]
 
+    @cached_property
+    def variables(self) -> list[Any]:
+        return list(ComponentSet(x for a in self.alternatives for row in a.rows for x in row.variables))
+
 
 def refusal(text: str) -> GDP_Error:
     return GDP_Error(f"ipsr cannot take {text}")
@@ -57,6 +63,14 @@ def active(block: Any, kind: Any) -> Iterator[Any]:
 
 def disjunctive_parts(model: Any, kinds: tuple[Any, ...] = (Disjunct, Disjunction)) -> list[Any]:
     return list(model.component_data_objects(kinds, active=True, descend_into=(Block, Disjunct)))
+
+
+def common_variables(model: Any) -> Iterator[Any]:
+    """The free variables of what holds in every regime, with repeats."""
+    sides = [side for condition in active(model, Complementarity) for side in condition._args]
+    for expression in [*(constraint.expr for constraint in active(model, Constraint)), *sides]:
+        for part in expression if isinstance(expression, tuple) else [expression]:
+            yield from identify_variables(part, include_fixed=False)
 
 
 def _check_contents(block: Any, in_disjunct: bool) -> None:
@@ -112,14 +126,31 @@ def _switch(disjuncts: list[Any], name: str) -> Switch:
     alternatives = _alternatives(disjuncts, name)
     # Fixed variables may have decided already. If against all, the solve reports it.
     possible = [a for a in alternatives if not any(row.is_constant and row.excess() for row in a.rows)]
-    first, *others = possible or alternatives[:1]
-    for other in others:
-        if len(other.equations) != len(first.equations):
-            raise refusal(
-                f"{name}: the system must be square in every regime, but the number of equations is "
-                f"{len(first.equations)} in {first.name} and {len(other.equations)} in {other.name}"
-            )
-    return Switch(name, [first, *others])
+    return Switch(name, possible or alternatives[:1])
+
+
+def _hold_idle_variables(switch: Switch, users: Counter[int]) -> None:
+    """A variable that nothing but some disjuncts of one disjunction mention keeps its value while others hold."""
+    own = [x for x in switch.variables if users[id(x)] == 1]
+    for alternative in switch.alternatives:
+        used = {id(x) for row in alternative.rows for x in row.variables}
+        idle = [Row(x.name, x - resting_value(x), is_equation=True) for x in own if id(x) not in used]
+        alternative.equations = alternative.equations + idle
+
+
+def _make_square(model: Any, switches: list[Switch]) -> None:
+    users = Counter(id(x) for switch in switches for x in switch.variables)
+    users.update(map(id, common_variables(model)))
+    for switch in switches:
+        first, counts = switch.alternatives[0], [len(alternative.equations) for alternative in switch.alternatives]
+        if len(set(counts)) > 1:
+            _hold_idle_variables(switch, users)
+        for other, count in zip(switch.alternatives, counts, strict=True):
+            if len(other.equations) != len(first.equations):
+                raise refusal(
+                    f"{switch.name}: the system must be square in every regime, but the number of equations is "
+                    f"{counts[0]} in {first.name} and {count} in {other.name}"
+                )
 
 
 def read_switches(model: Any) -> list[Switch]:
@@ -138,4 +169,5 @@ def read_switches(model: Any) -> list[Switch]:
         if disjunct not in top or not _is_fixed_to(disjunct, True):
             raise refusal(f"the disjunct {disjunct.name}: it is in no active disjunction; deactivate it")
         switches.append(_switch([disjunct], disjunct.name))
+    _make_square(model, switches)
     return switches

@@ -28,6 +28,11 @@ def _evaluate(expression: Any) -> float:
     return math.nan if result is None or isinstance(result, complex) else float(result)
 
 
+def resting_value(x: Any) -> float:
+    """The variable's value, or else 0, within its bounds."""
+    return float(min(max(x.value or 0, -math.inf if x.lb is None else x.lb), math.inf if x.ub is None else x.ub))
+
+
 class Row:
     """expression = constant + the sum of coefficients[key] * atoms[key]. An atom is a variable, or nonlinear."""
 

@@ -18,13 +18,13 @@ from pyomo.common.modeling import unique_component_name
 from pyomo.core import Any as AnyIndex
 from pyomo.core import Block, Constraint, SymbolMap, Var
 from pyomo.core.base.component import ActiveComponentData
-from pyomo.core.expr import identify_variables, is_fixed
+from pyomo.core.expr import is_fixed
 from pyomo.gdp import Disjunct
 from pyomo.mpec import Complementarity, ComplementarityList
 from pyomo.opt import Solution, SolutionStatus, SolverStatus, TerminationCondition
 
 from ._gdp_forms import steering_form
-from ._gdp_model import Alternative, Switch, active, disjunctive_parts, read_switches
+from ._gdp_model import Alternative, Switch, active, common_variables, disjunctive_parts, read_switches
 
 Regime = tuple[int, ...]  # the alternative of each switch
 Point = list[float | None]
@@ -34,9 +34,7 @@ NEGLIGIBLE, NOISE = 1e-10, 1e-20
 
 
 def _zero(switch: Switch) -> float:
-    sizes = [
-        abs(x.value or 0) for alternative in switch.alternatives for row in alternative.rows for x in row.variables
-    ]
+    sizes = [abs(x.value or 0) for x in switch.variables]
     return max(NEGLIGIBLE * min(max(sizes, default=1), 1), NOISE)
 
 
@@ -68,9 +66,7 @@ class Candidate:
 class Search:
     def __init__(self, model: Any, run: Callable[[], Any]) -> None:
         self.model, self.run, self.switches = model, run, read_switches(model)
-        rows = (row for switch in self.switches for alternative in switch.alternatives for row in alternative.rows)
-        constraints = (identify_variables(c.expr, include_fixed=False) for c in active(model, Constraint))
-        found = itertools.chain(active(model, Var), *(row.variables for row in rows), *constraints)
+        found = itertools.chain(active(model, Var), common_variables(model), *(s.variables for s in self.switches))
         self.variables = list({id(x): x for x in found if not x.fixed and x.is_continuous()}.values())
         self.start = self.point()
         self.queue: list[Candidate] = []
@@ -206,10 +202,11 @@ class Search:
         worst = max(rows, key=lambda row: row.excess(), default=None)
         cause = f"its point violates {worst.name} by {worst.violation():.3g}" if solved and worst else report.message
         report.message = f"ipsr: not solved, nor in any of {len(self.tried)} regimes tried singly. First solve: {cause}"
+        report.status = SolverStatus.warning  # of an error, Pyomo would load nothing and drop the message
         if self.refuted == math.prod(len(switch.alternatives) for switch in self.switches):
-            report.status, report.termination_condition = SolverStatus.warning, TerminationCondition.infeasible
+            report.termination_condition = TerminationCondition.infeasible
         elif solved:
-            report.status, report.termination_condition = SolverStatus.warning, TerminationCondition.noSolution
+            report.termination_condition = TerminationCondition.noSolution
 
 
 def _store(results: Any, values: ComponentMap, solved: bool) -> None:

@@ -11,6 +11,8 @@ from pyomo.core import Constraint, Model, Objective
 from pyomo.core.expr import identify_variables
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 
+from ._gdp_rows import resting_value
+
 logger = logging.getLogger("pyomo.solvers")
 
 
@@ -53,7 +55,7 @@ def surplus_held(block: Any) -> Iterator[None]:
         logger.info("ipsr: too few equations; holding %s at their values", ", ".join(x.name for x in held))
     try:
         for x in held:
-            x.fix(x.value if x.value is not None else min(max(0, x.lb or 0), np.inf if x.ub is None else x.ub))
+            x.fix(resting_value(x))
         yield
     finally:
         for x in held:

@@ -93,11 +93,12 @@ def test_a_jump_is_no_solution():
 
 
 def test_a_regime_that_the_first_solve_misses():
-    """Both branches apply at x = 3, but only the narrower one has a y that it allows."""
+    """The first solve goes by the common boundary x = 3, and there takes the disjunct that cannot hold."""
     m = switch()
-    m.left.region.set_value(m.x <= 100)
-    m.left.sign = pyo.Constraint(expr=m.y**3 + 30 >= 4)
-    m.right.end.set_value(m.y <= 3)
+    m.left.region.set_value(m.x <= 3)
+    m.right.region.set_value(m.x >= 3)
+    m.left.sign = pyo.Constraint(expr=m.y >= 0)
+    assert not pyo.check_optimal_termination(solve(m, max_regimes=0))
     pyo.assert_optimal_termination(solve(m))
     assert (chosen(m), m.y.value) == (["right"], pytest.approx(3))
 
@@ -133,6 +134,31 @@ def test_fixed_indicators_and_variables_decide():
     m.x.fix(-4)
     pyo.assert_optimal_termination(solve(m))
     assert (chosen(m), m.y.value) == (["left"], pytest.approx(4))
+
+
+def test_a_disjunct_may_have_variables_of_its_own():
+    m = switch()
+    m.right.root = pyo.Var(initialize=1, bounds=(0, None))
+    m.right.square = pyo.Constraint(expr=m.right.root**2 == m.x)
+    m.right.law.set_value(m.y == m.right.root)
+    for x, y in [(4, 2), (-3, 3)]:
+        m.given = x
+        pyo.assert_optimal_termination(solve(m))
+        assert (m.y.value, m.right.root.value) == pytest.approx((y, 2))
+
+
+def test_a_stage_of_idaes_may_lack_equations(monkeypatch):
+    m = pyo.ConcreteModel()
+    m.stage = pyo.Block()
+    m.stage.x, m.stage.y = pyo.Var(initialize=1), pyo.Var(initialize=1)
+    m.stage.law = pyo.Constraint(expr=1e-6 * m.stage.x + m.stage.y == 2)
+    with pytest.raises(ApplicationError, match="not a square system"):
+        solve(m.stage)
+    monkeypatch.setitem(sys.modules, "idaes", sys)
+    with pytest.raises(ApplicationError, match="not a square system"):
+        solve(m)
+    pyo.assert_optimal_termination(solve(m.stage))
+    assert (m.stage.x.value, m.stage.x.fixed, m.stage.y.value) == (1, False, pytest.approx(2 - 1e-6))
 
 
 def test_nested_disjunctions():
