@@ -86,45 +86,117 @@ PetscErrorCode BlocksDestroy(Blocks *blocks)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A block that fails keeps its guess, which is a better start for the whole than a point where the solver stalled */
-static PetscErrorCode SolveBlock(System *system, Part part, PetscInt max_iterations, Outcome *outcome)
+/* The iterations of one block's solves */
+typedef struct {
+  PetscInt used, limit;
+} Budget;
+
+static void Save(const System *system, Part part, double values[])
 {
-  const int shared_from = 10000; /* each rank solves a smaller block by itself */
-  Solver    solver;
-  PetscInt  own_limit;
-  double   *guess;
+  for (int u = 0; u < part.count; u++) values[u] = system->x[part.variables[u]];
+}
+
+static void Restore(System *system, Part part, const double values[])
+{
+  for (int u = 0; u < part.count; u++) system->x[part.variables[u]] = values[u];
+}
+
+/* A brief solve has no fallbacks, and only as many iterations as Newton's method takes from a fair guess */
+static PetscErrorCode SolvePart(System *system, Part part, bool brief, Budget *budget, bool *solved)
+{
+  const int      shared_from = 10000; /* each rank solves a smaller part by itself */
+  const PetscInt few         = 20;
+  Solver         solver;
+  Outcome        outcome;
+  PetscInt       limit;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscMalloc1(part.count, &guess));
-  for (int u = 0; u < part.count; u++) guess[u] = system->x[part.variables[u]];
   PetscCall(SolverCreate(part.count < shared_from ? PETSC_COMM_SELF : PETSC_COMM_WORLD, system, part, &solver));
   PetscCall(SolverConfigure(&solver, "block_"));
-  PetscCall(SNESGetTolerances(solver.snes, NULL, NULL, NULL, &own_limit, NULL));
-  PetscCall(SolverSolve(&solver, PetscMin(max_iterations, own_limit), outcome));
+  PetscCall(SNESGetTolerances(solver.snes, NULL, NULL, NULL, &limit, NULL));
+  if (brief) PetscCall(SNESIPSRSetRestarts(solver.snes, 0));
+  PetscCall(SolverSolve(&solver, PetscMin(brief ? few : limit, budget->limit - budget->used), &outcome));
   PetscCall(SolverDestroy(&solver));
-  if (outcome->reason < 0) {
-    PetscCall(PetscInfo(NULL, "The block of %d unknowns around %s failed: %s\n", part.count,
-                        ModelVariableName(system->model, part.variables[0]), SNESConvergedReasons[outcome->reason]));
-    for (int u = 0; u < part.count; u++) system->x[part.variables[u]] = guess[u];
+  budget->used += outcome.iterations;
+  *solved = outcome.reason > 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Solves another equation for an unknown, signed like any other to rise with it. If that fails, the guess stays. */
+static PetscErrorCode Assign(System *system, Part block, Assignment step, Budget *budget)
+{
+  const Model   *model    = system->model;
+  Variable      *variable = &system->variables[step.variable];
+  const Function own      = variable->function;
+  const double   guess    = system->x[step.variable];
+  bool           solved;
+
+  PetscFunctionBeginUser;
+  ModelSetPoint(model, system->x);
+  model->dense[step.variable] = 0;
+  GraphAddGradient(model->graph, model->root[step.function.row], model->dense);
+  if (step.function.scale * model->dense[step.variable] < 0) step.function.scale *= -1;
+  variable->function = step.function;
+  PetscCall(SolvePart(system, (Part){1, &step.variable, block.position, block.position[step.variable]}, true, budget,
+                      &solved));
+  variable->function = own;
+  if (!solved) system->x[step.variable] = guess;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MakeConsistent(System *system, Part block, Budget *budget)
+{
+  const Budget before = *budget;
+  Assignment  *steps;
+  int          count;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc1(block.count, &steps));
+  PetscCall(SystemTear(system, block, steps, &count));
+  for (int k = 0; k < count; k++) {
+    Budget own = before;
+
+    PetscCall(Assign(system, block, steps[k], &own));
+    budget->used = PetscMax(budget->used, own.used);
   }
+  PetscCall(PetscFree(steps));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Briefly from the guess, then from a consistent start, then from the guess at length. A block that still fails keeps
+   its guess, which is a better start for the whole than a point where the solver stalled. */
+static PetscErrorCode SolveBlock(System *system, Part block, Budget *budget)
+{
+  double *guess;
+  bool    solved = false;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc1(block.count, &guess));
+  Save(system, block, guess);
+  for (int try = block.count > 1 ? 0 : 2; try < 3 && !solved && budget->used < budget->limit; try++) {
+    if (try == 1) PetscCall(MakeConsistent(system, block, budget));
+    PetscCall(SolvePart(system, block, try == 0, budget, &solved));
+    if (!solved) Restore(system, block, guess);
+  }
+  if (!solved)
+    PetscCall(PetscInfo(NULL, "The block of %d unknowns around %s is not solved\n", block.count,
+                        ModelVariableName(system->model, block.variables[0])));
   PetscCall(PetscFree(guess));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An iteration on every block is less work than one on the whole, so the pass counts as its longest solve */
+/* An iteration on every block is less work than one on the whole, so the pass counts as its dearest block */
 PetscErrorCode BlocksSolve(const Blocks *blocks, System *system, PetscInt max_iterations, PetscInt *iterations)
 {
-  Outcome outcome;
-
   PetscFunctionBeginUser;
   *iterations = 0;
   for (int b = 0; b < blocks->count; b++) {
-    const int first = blocks->first[b];
+    const int first  = blocks->first[b];
+    Budget    budget = {0, max_iterations};
 
-    PetscCall(SolveBlock(system,
-                         (Part){blocks->first[b + 1] - first, &blocks->variables[first], blocks->position, first},
-                         max_iterations, &outcome));
-    *iterations = PetscMax(*iterations, outcome.iterations);
+    PetscCall(SolveBlock(
+        system, (Part){blocks->first[b + 1] - first, &blocks->variables[first], blocks->position, first}, &budget));
+    *iterations = PetscMax(*iterations, budget.used);
   }
   /* The ranks must agree, even if their solvers round differently */
   PetscCallMPI(MPI_Bcast(system->x, system->model->nvariables, MPI_DOUBLE, 0, PETSC_COMM_WORLD));

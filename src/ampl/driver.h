@@ -3,7 +3,8 @@
 
      main.c
      solve.c                          which attempts to make
-     blocks.c, result.c               one block after another; the code and the message
+     course.c                         the attempts so far, and the best of them
+     blocks.c, result.c               one block after another, through tearing.c; the code and the message
      lift.c                           a model without `if`s, through conditions.c and algebra.c
      snes.c                           a SNES, through choices.c
      check.c, minimum.c               whether a point is a solution, or a local minimum of the violation
@@ -160,6 +161,14 @@ PetscErrorCode SolverConfigure(Solver *solver, const char prefix[]);
 PetscErrorCode SolverSolve(const Solver *solver, PetscInt max_iterations, Outcome *outcome);
 PetscErrorCode SolverDestroy(Solver *solver);
 
+/* tearing.c: an order in which to solve single equations of a block, each for one unknown; at most one step for each */
+typedef struct {
+  int      variable;
+  Function function;
+} Assignment;
+
+PetscErrorCode SystemTear(const System *system, Part part, Assignment steps[], int *nsteps);
+
 /* blocks.c: the irreducible blocks of a system, each after those whose unknowns it needs */
 typedef struct {
   int  count, *first; /* block b has variables[first[b]] to variables[first[b + 1] - 1] */
@@ -202,6 +211,7 @@ static inline bool Passes(const Violation *violation)
 /* minimum.c: what stands between the answer and a solution. Unless that is unknown, x moves to where it shows. */
 typedef enum {
   OBSTACLE_UNKNOWN,
+  OBSTACLE_NONE,         /* the violation can be brought to all but nothing */
   OBSTACLE_JUMP,         /* a row that jumps where the violation is least */
   OBSTACLE_MINIMUM,      /* a local minimum of the violation */
   OBSTACLE_CONTRADICTION /* linear constraints and limits that prove there is no solution */
@@ -209,7 +219,8 @@ typedef enum {
 
 typedef struct {
   ObstacleKind kind;
-  int          row; /* that jumps */
+  int          row;   /* that jumps */
+  int          steps; /* of the descent that found none */
 } Obstacle;
 
 PetscErrorCode SystemFindObstacle(System *system, Obstacle *obstacle);

@@ -26,6 +26,7 @@ typedef struct {
   Mat          A; /* the least-squares step in augmented form, which a dense row does not fill */
   Vec          rhs, step;
   KSP          ksp;
+  int         *steps; /* so far */
 } Descent;
 
 static double Violate(const Descent *descent, const double x[])
@@ -137,6 +138,7 @@ static PetscErrorCode Minimize(const Descent *descent, double x[], double *viola
     *violation = Linearize(descent, x);
     if (!(*violation > VIOLATED * VIOLATED)) break;
     PetscCall(Propose(descent, x, damping));
+    ++*descent->steps;
     if (Violate(descent, descent->trial) < (1 - PROGRESS) * *violation) {
       PetscCall(PetscArraycpy(x, descent->trial, descent->n));
       damping = PetscMax(damping / 10, LEAST_DAMPING);
@@ -210,8 +212,9 @@ static PetscErrorCode FindJump(const Descent *descent, const double x[], Obstacl
   (void)Violate(descent, descent->trial);
   for (int i = 0; i < descent->m; i++) {
     if (!(fabs(descent->residual[i] - before[i]) > largest)) continue;
-    largest   = fabs(descent->residual[i] - before[i]);
-    *obstacle = (Obstacle){OBSTACLE_JUMP, i};
+    largest        = fabs(descent->residual[i] - before[i]);
+    obstacle->kind = OBSTACLE_JUMP;
+    obstacle->row  = i;
   }
   PetscCall(PetscFree(before));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -245,6 +248,7 @@ static PetscErrorCode Examine(const Descent *descent, double x[], double work[],
   PetscFunctionBeginUser;
   for (int round = 0; round < rounds && escaped; round++) {
     PetscCall(Minimize(descent, x, &least, &ended));
+    if (least <= VIOLATED * VIOLATED) obstacle->kind = OBSTACLE_NONE;
     if (!ended) PetscFunctionReturn(PETSC_SUCCESS);
     if (!IsStationary(descent, x, work)) {
       PetscCall(FindJump(descent, x, obstacle));
@@ -314,11 +318,11 @@ PetscErrorCode SystemFindObstacle(System *system, Obstacle *obstacle)
 {
   const Model *model = system->model;
   const int    m = model->nrows, n = model->nvariables, entries = model->first[m];
-  Descent      d = {.model = model, .m = m, .n = n};
+  Descent      d = {.model = model, .m = m, .n = n, .steps = &obstacle->steps};
   double      *x, *work;
 
   PetscFunctionBeginUser;
-  *obstacle = (Obstacle){OBSTACLE_UNKNOWN, -1};
+  *obstacle = (Obstacle){.kind = OBSTACLE_UNKNOWN};
   if (entries > MAX_ENTRIES) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc6(n, &d.lower, n, &d.upper, n, &d.size, n, &d.slope, n, &d.terms, n, &d.trial));
   PetscCall(PetscMalloc6(m, &d.weight, m, &d.residual, m, &d.by_gap, entries, &d.jacobian, n, &x, n, &work));

@@ -41,6 +41,7 @@ static ResultCode Classify(const Verdict *verdict, const char **cause)
     *cause = "the model jumps where a solution would lie, so there may be none";
     return RESULT_JUMP;
   case OBSTACLE_UNKNOWN:
+  case OBSTACLE_NONE:
     break;
   }
   switch (verdict->outcome.reason) {

@@ -146,3 +146,16 @@ def test_blocks_obey_the_options(tmp_path):
     assert call(path, "snes_ipsr_restarts=0").code == 510
     answer = call(path, "snes_max_it=2", "block_snes_monitor")
     assert answer.code >= 400 and max(map(int, re.findall(r"(\d+) SNES Function", answer.output))) == 2
+
+
+def test_recycle_is_torn(tmp_path):
+    """One block, undefined at the default of a property that follows from the temperature."""
+    m = pyo.ConcreteModel()
+    m.t, m.pressure, m.ratio = pyo.Var(initialize=300), pyo.Var(initialize=1), pyo.Var(initialize=1)
+    m.vapour = pyo.Constraint(expr=m.pressure == pyo.exp(15 - 3000 / m.t))
+    m.split = pyo.Constraint(expr=m.ratio == pyo.log(m.pressure - 50) * 320 / m.t)
+    m.energy = pyo.Constraint(expr=m.t**2 * m.ratio == 320**2 * math.log(math.exp(15 - 3000 / 320) - 50))
+    path = write(m, tmp_path)
+    answer = call(path)
+    assert answer.code == 0, answer.message
+    assert values(path, answer)["t"] == approx(320)
