@@ -21,6 +21,7 @@ typedef enum {
   WARNING_PUMP_BEYOND_CURVE, /* of a link */
   WARNING_PUMP_NO_OUTLET,    /* of a link: a constant-power pump that is shut because no water can pass */
   WARNING_PUMP_LIFT,         /* of a link */
+  WARNING_BREAKER_LIFTS,     /* of a link: a PBV that is run backwards */
   WARNING_VELOCITY,          /* of a link */
   WARNING_HIGH_PRESSURE,     /* of a junction */
   WARNING_KINDS

@@ -6,7 +6,8 @@
 #include "hydraulics.h"
 #include "operations.h"
 
-/* A tank hovers if it comes to a limit more often than this within one hydraulic step. Up to here it swings as in EPANET. */
+/* A tank hovers if it comes to a limit more often than this within one hydraulic step. Up to here it swings as in
+   EPANET. */
 #define NARRIVALS 4
 
 /* Demands that cannot be met, while rules still have their chance to restore the supply */

@@ -1,5 +1,5 @@
-/* One network, solved again and again in one process while its caller changes it. This is what libipsr-pipenet.so exports
-   for the Python module ipsr.pipenet, and no public interface. All values are in the file's units. */
+/* One network, solved again and again in one process while its caller changes it. This is what libipsr-pipenet.so
+   exports for the Python module ipsr.pipenet, and no public interface. All values are in the file's units. */
 #ifndef PIPENET_STUDY_H
 #define PIPENET_STUDY_H
 

@@ -195,6 +195,7 @@ DOUBTFUL = {
     "ring": (line("X B C 10 150 100", 0), "undetermined at junctions B and C"),
     "past_curve": (line("[PUMPS]\nX A B HEAD H", 10, "[CURVES]\nH 4 10"), "pump X runs beyond its curve"),
     "trickle": (line("[PUMPS]\nX A B POWER 5", 1), "pump X lifts 1 L/s by 510"),
+    "driven": (line("[VALVES]\nX A B 150 PBV 5 2\nY A B 150 PBV 6"), "PBV Y is run backwards"),
     "jet": (line("X A B 0.01 10 100"), "pipe X passes 10 L/s at 127"),
     "forced": (line("X A B 1000 40 100", -15), "junction C has a pressure of"),
     "dead_end": (line("[PUMPS]\nX A B POWER 5", 0), "pump X has no outlet"),

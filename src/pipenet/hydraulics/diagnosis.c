@@ -249,7 +249,8 @@ PetscErrorCode ModelMarkCutOff(Model *model, Solution *solution)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* In a solved rationed model, marks the junctions whose heads have run away downwards. Returns whether any has run away. */
+/* In a solved rationed model, marks the junctions whose heads have run away downwards. Returns whether any has run
+   away. */
 PetscBool ModelMarkRunaways(const Model *model, PetscBool starved[])
 {
   PetscBool any = PETSC_FALSE;

@@ -5,8 +5,8 @@
                            z + h(q) + H_end - target     in a PSV
      H free                outflow + demand - inflow
 
-   These signs make the Jacobian monotone wherever no regulator throttles. A constant-power pump's row is weighted (see LawWeight()). The rows are in feet and cfs, and the
-   unknowns in the part's units. */
+   These signs make the Jacobian monotone wherever no regulator throttles. A constant-power pump's row is weighted (see
+   LawWeight()). The rows are in feet and cfs, and the unknowns in the part's units. */
 #include "equations.h"
 
 /* Leaves the heads of the junctions and ghosts in part->head */
@@ -133,8 +133,8 @@ static PetscErrorCode WeighRow(const Part *part, PetscInt b, PetscReal q, Mat ja
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Only the diagonal and the rows of regulators and constant-power pumps ever change. Seepage needs entries only on the diagonal, for zones that
-   have nothing else. */
+/* Only the diagonal and the rows of regulators and constant-power pumps ever change. Seepage needs entries only on the
+   diagonal, for zones that have nothing else. */
 static PetscErrorCode FormJacobian(SNES snes, Vec X, Mat A, Mat P, void *ctx)
 {
   const Equations    equations = ctx;

@@ -59,27 +59,38 @@ void ModelPassWithinBounds(Model *model)
   }
 }
 
-/* Whether water can leave the network at junction j (a drain), or enter it there */
-static PetscBool IsGate(const Model *model, PetscInt j, PetscBool drain)
-{
-  if (drain ? model->junctions[j].demand > 0 : model->junctions[j].demand < 0) return PETSC_TRUE;
-  for (PetscInt e = model->first[j]; e < model->first[j + 1]; e++) {
-    const Neighbor *next = &model->neighbors[e];
-
-    if (next->node < model->njunctions) continue;
-    if (model->passes[next->branch] & (drain ? next->away : next->away ^ PASS_BOTH)) return PETSC_TRUE;
-  }
-  return PETSC_FALSE;
-}
-
 #define LIVE PETSC_MAX_INT /* the label of the sources, and of all junctions between a supply and a drain */
 
-static void SearchFromGates(Model *model, PetscBool drains, PetscInt labels[])
+static void AddSeed(Model *model, PetscInt j, PetscInt *nseeds, PetscInt labels[])
+{
+  if (j >= model->njunctions || labels[j] == LIVE) return;
+  labels[j]                 = LIVE;
+  model->queue[(*nseeds)++] = j;
+}
+
+/* Labels the junctions from which water can reach a source or the ground (drains), or that it can reach from there */
+static void SearchFromSources(Model *model, PetscBool drains, PetscInt labels[])
+{
+  PetscInt nseeds = 0;
+
+  for (PetscInt b = 0; b < model->nbranches; b++) {
+    const Route *route = &model->routes[b];
+
+    if (route->to >= model->njunctions && model->passes[b] & (drains ? PASS_FORWARD : PASS_BACKWARD))
+      AddSeed(model, route->from, &nseeds, labels);
+    if (route->from >= model->njunctions && model->passes[b] & (drains ? PASS_BACKWARD : PASS_FORWARD))
+      AddSeed(model, route->to, &nseeds, labels);
+  }
+  (void)ModelSearch(model, drains, nseeds, LIVE, labels);
+}
+
+/* The same for fixed demands, and fixed inflows */
+static void SearchFromDemands(Model *model, PetscBool drains, PetscInt labels[])
 {
   PetscInt nseeds = 0;
 
   for (PetscInt j = 0; j < model->njunctions; j++) {
-    if (IsGate(model, j, drains)) model->queue[nseeds++] = j;
+    if (drains ? model->junctions[j].demand > 0 : model->junctions[j].demand < 0) AddSeed(model, j, &nseeds, labels);
   }
   (void)ModelSearch(model, drains, nseeds, LIVE, labels);
 }
@@ -121,8 +132,11 @@ PetscErrorCode ModelFindIdle(Model *model)
   PetscFunctionBeginUser;
   PetscCall(PetscCalloc3(n, &circuit, n, &supplied, n, &drained));
   ModelPassWithinBounds(model);
-  SearchFromGates(model, PETSC_FALSE, supplied);
-  SearchFromGates(model, PETSC_TRUE, drained);
+  SearchFromSources(model, PETSC_FALSE, supplied);
+  SearchFromSources(model, PETSC_TRUE, drained);
+  for (PetscInt j = 0; j < n; j++) model->junctions[j].open = (PetscBool)(supplied[j] && drained[j]);
+  SearchFromDemands(model, PETSC_FALSE, supplied);
+  SearchFromDemands(model, PETSC_TRUE, drained);
   model->stranded = NONE;
   for (PetscInt j = 0; j < n; j++) {
     Junction *junction = &model->junctions[j];

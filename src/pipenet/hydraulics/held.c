@@ -1,8 +1,8 @@
 /* A tank that is held at its limit, made of elements that the solver knows.
 
-   Its inlets meet at one new junction and its outlets at another. Between the two, a PRV keeps the outlets of a full tank
-   at its level, or a PSV the inlets of an empty one. A lossless link joins the throttled side to the tank itself and
-   takes the net flow, should that turn away from the limit.
+   Its inlets meet at one new junction and its outlets at another. Between the two, a PRV keeps the outlets of a full
+   tank at its level, or a PSV the inlets of an empty one. A lossless link joins the throttled side to the tank itself
+   and takes the net flow, should that turn away from the limit.
 
    A tank that is damped has all its links at the first junction, and a loss in proportion to the net flow on the way to
    the tank. That makes the step of its level an implicit one. */

@@ -1,7 +1,9 @@
 /* The laws of pipes, pumps, valves and outlets, with the rounded constants that EPANET's files presume */
 #include "laws.h"
+#include "power.h"
 
 #define GRAVITY        32.2
+#define HAZEN_WILLIAMS 1.852  /* the exponent of the flow */
 #define LAMINAR_LIMIT  2000.0 /* Reynolds numbers */
 #define TURBULENT_FROM 4000.0
 
@@ -24,10 +26,24 @@ typedef struct {
 
 static const Aids aided = {LEAST_SLOPE, LOSSLESS_SLOPE}, unaided = {0, 0};
 
+static PowerTable hazen_williams, swamee_jain;
+
+__attribute__((constructor)) static void FillPowerTables(void)
+{
+  PowerTableFill(&hazen_williams, HAZEN_WILLIAMS - 1);
+  PowerTableFill(&swamee_jain, -0.9);
+}
+
+static inline PetscReal PowerLessOne(PetscReal size, PetscReal n)
+{
+  if (n == HAZEN_WILLIAMS) return Power(&hazen_williams, size);
+  return n == 1 ? 1 : n == 2 ? size : PetscPowReal(size, n - 1);
+}
+
 static inline PetscReal PowerLoss(const Law *law, Aids aids, PetscReal q, PetscReal *slope)
 {
   const PetscReal n = law->power.exponent, size = PetscMax(PetscAbsReal(q), law->power.linear_below);
-  const PetscReal friction = law->power.resistance * (n == 1 ? 1 : n == 2 ? size : PetscPowReal(size, n - 1));
+  const PetscReal friction = law->power.resistance * PowerLessOne(size, n);
   const PetscReal secant   = friction + law->minor * size;
 
   if (secant < aids.least_slope || size == law->power.linear_below) {
@@ -39,25 +55,25 @@ static inline PetscReal PowerLoss(const Law *law, Aids aids, PetscReal q, PetscR
 }
 
 /* Swamee and Jain's friction factor f, and Re df/dRe in rate */
-static PetscReal TurbulentFriction(PetscReal relative_roughness, PetscReal reynolds, PetscReal *rate)
+static inline PetscReal TurbulentFriction(PetscReal roughness_term, PetscReal reynolds, PetscReal *rate)
 {
   const PetscReal ln10    = 2.302585092994046;
-  const PetscReal viscous = 5.74 * PetscPowReal(reynolds, -0.9), sum = relative_roughness / 3.7 + viscous;
-  const PetscReal logarithm = PetscLogReal(sum), f = 0.25 * ln10 * ln10 / (logarithm * logarithm);
+  const PetscReal viscous = 5.74 * Power(&swamee_jain, reynolds), sum = roughness_term + viscous;
+  const PetscReal inverse = 1 / (sum * PetscLogReal(sum)), f = 0.25 * ln10 * ln10 * PetscSqr(sum * inverse);
 
-  *rate = 1.8 * f * viscous / (sum * logarithm);
+  *rate = 1.8 * f * viscous * inverse;
   return f;
 }
 
 /* The cubic in Re that meets the laminar and the turbulent factor in value and slope */
-static PetscReal TransitionalFriction(PetscReal relative_roughness, PetscReal reynolds, PetscReal *rate)
+static PetscReal TransitionalFriction(PetscReal roughness_term, PetscReal reynolds, PetscReal *rate)
 {
-  const PetscReal width = TURBULENT_FROM - LAMINAR_LIMIT, t = (reynolds - LAMINAR_LIMIT) / width;
+  const PetscReal width = TURBULENT_FROM - LAMINAR_LIMIT, t = (reynolds - LAMINAR_LIMIT) * (1 / width);
   const PetscReal f0 = 64 / LAMINAR_LIMIT, d0 = -f0 * width / LAMINAR_LIMIT;
-  const PetscReal f1 = TurbulentFriction(relative_roughness, TURBULENT_FROM, rate), d1 = *rate * width / TURBULENT_FROM;
+  const PetscReal f1 = TurbulentFriction(roughness_term, TURBULENT_FROM, rate), d1 = *rate * (width / TURBULENT_FROM);
   const PetscReal c2 = 3 * (f1 - f0) - 2 * d0 - d1, c3 = 2 * (f0 - f1) + d0 + d1;
 
-  *rate = (d0 + t * (2 * c2 + 3 * t * c3)) * reynolds / width;
+  *rate = (d0 + t * (2 * c2 + 3 * t * c3)) * reynolds * (1 / width);
   return f0 + t * (d0 + t * (c2 + t * c3));
 }
 
@@ -72,8 +88,8 @@ static PetscReal DarcyLoss(const Law *law, Aids aids, PetscReal q, PetscReal *sl
     *slope = laminar + 2 * law->minor * size;
     return law->offset + (laminar + law->minor * size) * q;
   }
-  if (reynolds < TURBULENT_FROM) f = TransitionalFriction(law->darcy.relative_roughness, reynolds, &rate);
-  else f = TurbulentFriction(law->darcy.relative_roughness, reynolds, &rate);
+  if (reynolds < TURBULENT_FROM) f = TransitionalFriction(law->darcy.roughness_term, reynolds, &rate);
+  else f = TurbulentFriction(law->darcy.roughness_term, reynolds, &rate);
   secant = (f * law->darcy.resistance + law->minor) * size;
   *slope = secant < aids.least_slope ? aids.least_slope : 2 * secant + rate * law->darcy.resistance * size;
   return law->offset + PetscMax(secant, aids.least_slope) * q;
@@ -115,8 +131,8 @@ static PetscReal PumpCurveLoss(const Law *law, const Curve *curve, PetscReal q, 
   return LOSSLESS_SLOPE * q - speed * speed * gain;
 }
 
-/* Below the flow where it would be steeper than GREATEST_SLOPE, the law of constant power follows its tangent, so that a
-   blocked pump has a finite head */
+/* Below the flow where it would be steeper than GREATEST_SLOPE, the law of constant power follows its tangent, so that
+   a blocked pump has a finite head */
 static PetscReal TouchingFlow(const Law *law, PetscReal q)
 {
   return PetscMax(q, PetscSqrtReal(law->pump.power / GREATEST_SLOPE));
@@ -185,7 +201,8 @@ PetscReal LawStatedLoss(const Law *law, const Curve curves[], PetscReal q, Petsc
 }
 
 /* The derivative of a pipe's law does badly far from a solution: it only halves a flow that should vanish, and sends
-   one that is nearly zero far too high. The chord is exact for a square law, and is the derivative where a law holds. */
+   one that is nearly zero far too high. The chord is exact for a square law, and is the derivative where a law
+   holds. */
 PetscReal LawChord(const Law *law, const Loss *loss, PetscReal drop, PetscReal typical_flow)
 {
   const PetscReal friction = loss->value - law->offset;
@@ -224,8 +241,9 @@ static Law PipeLaw(const Physics *physics, const Link *pipe)
 
   switch (physics->headloss) {
   case HEADLOSS_HAZEN_WILLIAMS:
-    return PowerLaw(offset, 4.727 * pipe->length / (PetscPowReal(pipe->roughness, 1.852) * PetscPowReal(d, 4.871)),
-                    1.852, minor);
+    return PowerLaw(offset,
+                    4.727 * pipe->length / (PetscPowReal(pipe->roughness, HAZEN_WILLIAMS) * PetscPowReal(d, 4.871)),
+                    HAZEN_WILLIAMS, minor);
   case HEADLOSS_CHEZY_MANNING:
     return PowerLaw(offset, pipe->length * PetscSqr(pipe->roughness / (1.49 * area)) * PetscPowReal(d / 4, -1.333), 2,
                     minor);
@@ -233,7 +251,7 @@ static Law PipeLaw(const Physics *physics, const Link *pipe)
     return (Law){.kind   = LAW_DARCY,
                  .offset = offset,
                  .minor  = minor,
-                 .darcy  = {pipe->length / (2 * GRAVITY * d * area * area), pipe->roughness / d,
+                 .darcy  = {pipe->length / (2 * GRAVITY * d * area * area), pipe->roughness / (3.7 * d),
                             d / (area * physics->viscosity)}};
   }
 }

@@ -26,7 +26,7 @@ typedef struct {
       PetscReal resistance, exponent, linear_below;
     } power;
     struct {
-      PetscReal resistance, relative_roughness, reynolds_per_flow;
+      PetscReal resistance, roughness_term, reynolds_per_flow; /* the term is e / (3.7 d) */
     } darcy;
     struct {
       PetscReal speed, power;

@@ -69,7 +69,8 @@ PetscErrorCode ModelCreate(const Network *network, PetscBool rationed, Model **c
                          &model->passes));
   PetscCall(PetscCalloc3(model->njunctions, &model->junctions, model->njunctions, &model->zone, model->njunctions,
                          &model->queue));
-  PetscCall(PetscCalloc2(network->nnodes + 1, &model->head, network->nnodes, &model->undetermined));
+  PetscCall(PetscCalloc3(model->nbranches, &model->ties, network->nnodes + 1, &model->head, network->nnodes,
+                         &model->undetermined));
   PetscCall(ModelFindScales(model));
   PetscCall(ModelFold(model));
   *created = model;
@@ -90,7 +91,7 @@ PetscErrorCode ModelDestroy(Model **destroyed)
   PetscCall(PetscFree2(model->load, model->withdrawn));
   PetscCall(PetscFree3(model->branches, model->flow, model->passes));
   PetscCall(PetscFree3(model->junctions, model->zone, model->queue));
-  PetscCall(PetscFree2(model->head, model->undetermined));
+  PetscCall(PetscFree3(model->ties, model->head, model->undetermined));
   PetscCall(PetscFree2(model->status, model->setting));
   PetscCall(PetscFree(*destroyed));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -114,7 +115,8 @@ static PetscBool IsSideOfHeld(const Model *model, PetscInt node, int side)
                      IsRegulator(model, FirstInnerLink(model->network) + place));
 }
 
-/* No water leaves an empty tank or enters a full one. Nor does it leave a held tank by the inlet, or enter by the outlet. */
+/* No water leaves an empty tank or enters a full one. Nor does it leave a held tank by the inlet, or enter by the
+   outlet. */
 static PetscBool TankBlocks(const Model *model, const Conditions *conditions, PetscInt k, PetscInt from, PetscInt to)
 {
   const PetscInt n = model->njunctions;
@@ -234,7 +236,8 @@ static void UpdateJunctions(Model *model, const Conditions *conditions, PetscInt
       if (model->routes[b].role == ROLE_DEMAND) demand = UpdateDemand(model, b, demand);
       else if (fresh) MakeOrifice(model, b);
     }
-    if (PetscSign(demand) != PetscSign(model->junctions[j].demand)) model->stale = PETSC_TRUE;
+    if (!model->junctions[j].open && PetscSign(demand) != PetscSign(model->junctions[j].demand))
+      model->stale = PETSC_TRUE;
     model->junctions[j].demand = demand;
   }
 }

@@ -58,6 +58,7 @@ typedef struct {
   PetscReal demand;   /* the part that is fixed */
   PetscBool idle;     /* nothing fixes its head, so the solver must not move it */
   PetscBool stranded; /* no path joins its fixed demand to a source, so that it goes without */
+  PetscBool open;     /* sources can both feed it and take from it, so that its demand decides nothing in the graph */
 } Junction;
 
 /* The ways in which a search may cross a branch */
@@ -105,6 +106,9 @@ typedef struct {
   PetscReal *flow, *head; /* the solution: by branch, and by node with the ground */
   PetscBool *undetermined;
   PetscInt  *zone; /* by junction, where undetermined: the first of those whose heads move with its own */
+
+  unsigned char *ties; /* by branch: how it bore on the zones when they were last found */
+  PetscBool      any_undetermined;
 
   unsigned char *passes; /* scratch for searches: by branch, */
   PetscInt      *queue;  /* and by junction */

@@ -1,7 +1,8 @@
 /* One rank's part of the model, and its equations.
 
    Its unknowns are, in this order: the flow q of each branch, the throttling loss z of each regulator, and the head of
-   each junction. Regulators are the first branches, and chains (see fold.c) the next. A branch belongs to the rank of one of its junctions. */
+   each junction. Regulators are the first branches, and chains (see fold.c) the next. A branch belongs to the rank of
+   one of its junctions. */
 #ifndef PIPENET_HYD_PART_H
 #define PIPENET_HYD_PART_H
 

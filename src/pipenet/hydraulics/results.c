@@ -13,8 +13,9 @@ static PetscReal Shortfall(const Model *model, const PetscReal head[], PetscInt 
   return LawLoss(&model->branches[b].law, model->network->curves, q, slope) - (head[route->from] - head[route->to]);
 }
 
-static PetscReal SeepageAt(const Model *model, const PetscReal head[], PetscInt b)
+static inline PetscReal SeepageAt(const Model *model, const PetscReal head[], PetscInt b)
 {
+  if (!Seeps(&model->branches[b])) return 0;
   return Seepage(&model->branches[b], head[model->routes[b].from] - head[model->routes[b].to]);
 }
 
@@ -105,7 +106,7 @@ static PetscReal LawError(const Model *model, const PetscReal head[], PetscInt b
 }
 
 /* What a junction must give at the pressure p, from the laws as they are stated and not as they are inverted */
-static PetscReal Outflow(const Physics *physics, const Node *node, PetscReal demand, PetscReal p)
+static inline PetscReal Outflow(const Physics *physics, const Node *node, PetscReal demand, PetscReal p)
 {
   PetscReal outflow = demand;
 
@@ -123,28 +124,17 @@ static PetscReal Outflow(const Physics *physics, const Node *node, PetscReal dem
   return outflow;
 }
 
-/* In cfs, by how much junction j is out of balance or breaks its laws, where its head may be off by its tolerance */
-static PetscReal JunctionError(const Model *model, const Conditions *conditions, const Solution *solution, PetscInt j)
+/* In cfs, by how much junction j breaks its laws, where its head may be off by its tolerance */
+static PetscReal OutflowError(const Network *network, const Conditions *conditions, const Solution *solution,
+                              PetscInt j)
 {
-  const Network  *network = model->network;
-  const Node     *node    = &network->nodes[j];
+  const Node     *node = &network->nodes[j];
   const PetscReal p = solution->head[j] - node->elevation, outflow = solution->outflow[j];
-  const PetscBool driven    = (PetscBool)(network->physics.pressure_driven && conditions->demand[j] > 0);
-  const PetscReal demand    = conditions->demand[j] - (driven ? 0 : solution->unserved[j]);
-  const PetscReal least     = Outflow(&network->physics, node, demand, p - CHECK_FACTOR * HEAD_TOLERANCE);
-  const PetscReal most      = Outflow(&network->physics, node, demand, p + CHECK_FACTOR * HEAD_TOLERANCE);
-  PetscReal       imbalance = outflow;
+  const PetscBool driven = (PetscBool)(network->physics.pressure_driven && conditions->demand[j] > 0);
+  const PetscReal demand = conditions->demand[j] - (driven ? 0 : solution->unserved[j]);
 
-  for (PetscInt e = model->first[j]; e < model->first[j + 1]; e++) {
-    const Neighbor *next = &model->neighbors[e];
-    PetscReal       q;
-
-    if (next->branch >= network->nlinks) continue;
-    q = IsClosed(&model->branches[next->branch]) ? SeepageAt(model, solution->head, next->branch)
-                                                 : solution->flow[next->branch];
-    imbalance += next->away == PASS_FORWARD ? q : -q;
-  }
-  return Worse(PetscAbsReal(imbalance), PetscMax(least - outflow, outflow - most));
+  return PetscMax(Outflow(&network->physics, node, demand, p - CHECK_FACTOR * HEAD_TOLERANCE) - outflow,
+                  outflow - Outflow(&network->physics, node, demand, p + CHECK_FACTOR * HEAD_TOLERANCE));
 }
 
 /* Sets the errors of the outcome and whether it is solved, and if not says where the worst error is */
@@ -152,23 +142,33 @@ PetscErrorCode ModelCheck(const Model *model, const Conditions *conditions, cons
 {
   const Network *network    = model->network;
   PetscInt       worst_link = 0, worst_junction = 0;
+  PetscReal     *imbalance;
 
   PetscFunctionBeginUser;
+  PetscCall(PetscMalloc1(network->nnodes, &imbalance));
+  PetscCall(PetscArraycpy(imbalance, solution->outflow, network->nnodes));
   outcome->head_error = outcome->flow_error = 0;
   for (PetscInt b = 0; b < model->nbranches && model->routes[b].role <= ROLE_RETURN; b++) {
     const PetscInt  k = model->routes[b].element;
     const PetscReal q = solution->flow[k], forward = PetscMax(q, model->branches[k].lower);
     const PetscReal error = LawError(model, solution->head, b, b == k ? forward : forward - q);
 
+    if (b == k) {
+      const PetscReal passed = IsClosed(&model->branches[k]) ? SeepageAt(model, solution->head, k) : q;
+
+      imbalance[model->routes[k].from] += passed;
+      imbalance[model->routes[k].to] -= passed;
+    }
     if (error > outcome->head_error) worst_link = k;
     outcome->head_error = Worse(outcome->head_error, error);
   }
   for (PetscInt j = 0; j < model->njunctions; j++) {
-    const PetscReal error = JunctionError(model, conditions, solution, j);
+    const PetscReal error = Worse(PetscAbsReal(imbalance[j]), OutflowError(network, conditions, solution, j));
 
     if (error > outcome->flow_error) worst_junction = j;
     outcome->flow_error = Worse(outcome->flow_error, error);
   }
+  PetscCall(PetscFree(imbalance));
   outcome->solved = PETSC_FALSE;
   if (!(outcome->head_error <= CHECK_FACTOR * HEAD_TOLERANCE)) {
     PetscCall(PetscSNPrintf(outcome->diagnosis, sizeof(outcome->diagnosis), "link %s is %g %s off its law",

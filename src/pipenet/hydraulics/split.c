@@ -1,11 +1,12 @@
 /* Takes out of a solution what the aids to convergence have put into it.
 
    The solver needs a least slope in every law. That moves no head by more than a millionth of a foot for each cfs, but
-   it decides how water splits round a loop in which every link loses next to nothing. Such loops are balanced again with
-   the laws as the file states them, one at a time as in Hardy Cross's method. That converges fast because the loops are
-   those of the spanning tree of least slope, so that each is ruled by the one link that no other loop has.
+   it decides how water splits round a loop in which every link loses next to nothing. Such loops are balanced again
+   with the laws as the file states them, one at a time as in Hardy Cross's method. That converges fast because the
+   loops are those of the spanning tree of least slope, so that each is ruled by the one link that no other loop has.
 
-   A loop that no flow can balance has only fixed losses, such as two PBVs side by side. The network then has no solution. */
+   A loop that no flow can balance has only fixed losses, such as two PBVs side by side. The network then has no
+   solution. */
 #include "model.h"
 
 #define SLIGHT_SLOPE 1e-3 /* feet per cfs. A link that is steeper keeps the aids' effect under 0.1% of a flow. */

@@ -1,7 +1,8 @@
 /* Checks what the solver found, and where demands cannot be met, says why and serves what can be served.
 
-   A demand that no path reaches is simply left out. If the solve fails all the same, a second model lets every demand give
-   way at an absurd pressure, which shows the zones that are short. Their demands then give way at zero pressure. */
+   A demand that no path reaches is simply left out. If the solve fails all the same, a second model lets every demand
+   give way at an absurd pressure, which shows the zones that are short. Their demands then give way at zero
+   pressure. */
 #include "supply.h"
 
 PetscErrorCode SupplyCreate(MPI_Comm comm, const Network *network, Supply *supply)

@@ -72,6 +72,23 @@ static PetscErrorCode WarnOfPump(const Model *model, const Pump *pump, PetscReal
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A PBV keeps its drop in head whichever way the water flows, and so can drive it round a loop */
+static PetscErrorCode WarnOfBreaker(const Model *model, PetscInt k, PetscReal flow, WarningFn *warn, void *ctx)
+{
+  const Units    *units = &model->network->units;
+  const PetscReal lift  = model->head[model->routes[k].from] - model->head[model->routes[k].to];
+  char            text[512];
+
+  PetscFunctionBeginUser;
+  if (model->branches[k].law.kind != LAW_BREAKER || lift <= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscSNPrintf(text, sizeof(text),
+                          "PBV %s is run backwards, and lifts %.4g %s by %.4g %s as only a pump could",
+                          model->network->links[k].id, (double)(-flow * units->flow), units->flow_name,
+                          (double)(lift * units->length), units->length_name));
+  PetscCall(warn(WARNING_BREAKER_LIFTS, k, text, ctx));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Of the fastest link and the highest pressure */
 static PetscErrorCode WarnOfExtremes(const Model *model, const Solution *solution, WarningFn *warn, void *ctx)
 {
@@ -117,6 +134,10 @@ PetscErrorCode ModelWarn(const Model *model, const Solution *solution, WarningFn
     const Pump *pump = &model->network->pumps[p];
 
     PetscCall(WarnOfPump(model, pump, solution->flow[pump->link], warn, ctx));
+  }
+  for (PetscInt k = FirstInnerLink(model->network) - 1; k >= 0 && model->network->links[k].type > LINK_PUMP;
+       k--) { /* the valves */
+    if (solution->flow[k] < -FLOW_TOLERANCE) PetscCall(WarnOfBreaker(model, k, solution->flow[k], warn, ctx));
   }
   PetscCall(WarnOfExtremes(model, solution, warn, ctx));
   PetscFunctionReturn(PETSC_SUCCESS);

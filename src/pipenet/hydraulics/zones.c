@@ -57,13 +57,28 @@ static PetscInt Anchor(const Model *model, PetscInt b)
   return node < n ? node : NONE;
 }
 
+/* Notes all that the zones depend on, which from one step to the next is most often the same. No tie is 0, as at
+   first. */
+static PetscBool TiesHaveChanged(Model *model)
+{
+  PetscBool changed = PETSC_FALSE;
+
+  for (PetscInt b = 0; b < model->nbranches; b++) {
+    const Holds         holds = !model->passes[b] && model->flow[b] > 0 ? model->branches[b].holds : HOLDS_NOTHING;
+    const unsigned char tie   = (unsigned char)(1 + model->passes[b] + holds);
+
+    if (tie != model->ties[b]) changed = PETSC_TRUE;
+    model->ties[b] = tie;
+  }
+  return changed;
+}
+
 /* Returns whether any zone is free */
 static PetscBool FindZones(Model *model)
 {
   const PetscInt n    = model->njunctions;
   PetscInt      *zone = model->zone, nseeds = 0, ndetermined;
 
-  ModelPassWhereRigid(model);
   for (PetscInt j = 0; j < n; j++) zone[j] = NONE;
   for (PetscInt b = 0; b < model->nbranches; b++) {
     const PetscInt j = Anchor(model, b);
@@ -221,7 +236,9 @@ PetscErrorCode ModelSettle(Model *model)
   PetscFunctionBeginUser;
   SnapFlows(model);
   LevelStillWater(model);
-  if (!FindZones(model)) PetscFunctionReturn(PETSC_SUCCESS);
+  ModelPassWhereRigid(model);
+  if (TiesHaveChanged(model)) model->any_undetermined = FindZones(model);
+  if (!model->any_undetermined) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc3(n, &levels.shift, n, &levels.state, n, &levels.nneighbors));
   PetscCall(PetscMalloc1(model->nbranches, &borders));
   nborders = FindBorders(model, &levels, borders);

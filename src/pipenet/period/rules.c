@@ -142,8 +142,8 @@ static PetscBool HasEffect(const Period *period, const Action *action)
   return (PetscBool)(action->status == (shut ? STATUS_OPEN : STATUS_CLOSED));
 }
 
-/* Only the solve makes a PRV, PSV or FCV active in EPANET. Other valves are so from the start or by a control, and when a
-   rule gives them a setting they stay as they were, or open. */
+/* Only the solve makes a PRV, PSV or FCV active in EPANET. Other valves are so from the start or by a control, and when
+   a rule gives them a setting they stay as they were, or open. */
 static void Act(Period *period, const Action *action, const char cause[])
 {
   const PetscInt  k        = action->link;

@@ -49,8 +49,8 @@ PetscErrorCode PeriodSolve(MPI_Comm comm, Period *period, Hydraulics hydraulics,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Rules answer an outage a rule step late, and one may wait for another. So it may last while some rule acts at each rule
-   step, and as many times as there are rules. At the very end it is enough that a rule would act. */
+/* Rules answer an outage a rule step late, and one may wait for another. So it may last while some rule acts at each
+   rule step, and as many times as there are rules. At the very end it is enough that a rule would act. */
 static PetscBool AwaitRules(Period *period, const Outcome *outcome, Seconds end)
 {
   Outage *const outage = &period->outage;
