@@ -18,13 +18,14 @@ from pyomo.common.modeling import unique_component_name
 from pyomo.core import Any as AnyIndex
 from pyomo.core import Block, Constraint, SymbolMap, Var
 from pyomo.core.base.component import ActiveComponentData
-from pyomo.core.expr import is_fixed
+from pyomo.core.expr import is_fixed, polynomial_degree
 from pyomo.gdp import Disjunct
 from pyomo.mpec import Complementarity, ComplementarityList
 from pyomo.opt import Solution, SolutionStatus, SolverStatus, TerminationCondition
 
 from ._gdp_forms import steering_form
 from ._gdp_model import Alternative, Switch, active, common_variables, disjunctive_parts, read_switches
+from ._gdp_rows import Row
 
 Regime = tuple[int, ...]  # the alternative of each switch
 Point = list[float | None]
@@ -45,6 +46,14 @@ def _excesses(switch: Switch) -> list[tuple[float, float]]:
         (sum(row.excess(zero) for row in a.inequalities), sum(row.excess(zero) for row in a.equations))
         for a in switch.alternatives
     ]
+
+
+def _satisfy_simple(inequality: Row) -> None:
+    """Of a regime's roots, such as x and -x, the one is wanted that lies on this side of a limit."""
+    if len(inequality.coefficients) == 1:
+        x = inequality.atoms[next(iter(inequality.coefficients))]
+        if x.is_variable_type() and inequality.slope * ((x.value or 0) - inequality.threshold) > 0:
+            x.set_value(2 * inequality.threshold - (x.value or 0), skip_validation=True)
 
 
 def _was_chosen(alternative: Alternative) -> bool:
@@ -119,6 +128,8 @@ class Search:
             return self.solve_replaced()
 
     def solve_regime(self, regime: Regime) -> tuple[Any, bool]:
+        for row in (row for alternative in self.chosen(regime) for row in alternative.inequalities):
+            _satisfy_simple(row)
         with self.replaced() as block:
             for row in (row for alternative in self.chosen(regime) for row in alternative.equations):
                 if not row.is_constant:
@@ -188,7 +199,8 @@ class Search:
         if solved and holds:
             return results, regime
         first = self.point()
-        self.offer(-1, iter([regime]), first)
+        # A failed solve may have drifted to values so large that any equation would seem to hold there
+        self.offer(-1, iter([regime]), first if solved else self.start)
         self.move_to(self.start)
         self.offer(1, iter([self.suggested()[0]]), self.start)
         if found := self.exchange(most):
@@ -197,15 +209,23 @@ class Search:
         self.report_failure(results, solved, regime)
         return results, None
 
+    def is_linear(self) -> bool:
+        """Otherwise a regime may have roots besides the one that was found."""
+        own = (row.expression for switch in self.switches for a in switch.alternatives for row in a.equations)
+        common = (constraint.body for constraint in active(self.model, Constraint))
+        conditions = any(True for _ in active(self.model, Complementarity))
+        return not conditions and all(polynomial_degree(e) in (0, 1) for e in itertools.chain(own, common))
+
     def report_failure(self, results: Any, solved: bool, regime: Regime) -> None:
         report, rows = results.solver, [row for alternative in self.chosen(regime) for row in alternative.rows]
         worst = max(rows, key=lambda row: row.excess(), default=None)
         cause = f"its point violates {worst.name} by {worst.violation():.3g}" if solved and worst else report.message
         report.message = f"ipsr: not solved, nor in any of {len(self.tried)} regimes tried singly. First solve: {cause}"
+        report.message = report.message.replace("\\x3a", ":")  # as Pyomo escapes a colon
         report.status = SolverStatus.warning  # of an error, Pyomo would load nothing and drop the message
-        if self.refuted == math.prod(len(switch.alternatives) for switch in self.switches):
+        if self.refuted == math.prod(len(switch.alternatives) for switch in self.switches) and self.is_linear():
             report.termination_condition = TerminationCondition.infeasible
-        elif solved:
+        elif solved or report.termination_condition == TerminationCondition.infeasible:  # of the form, not the model
             report.termination_condition = TerminationCondition.noSolution
 
 

@@ -103,6 +103,23 @@ def test_a_regime_that_the_first_solve_misses():
     assert (chosen(m), m.y.value) == (["right"], pytest.approx(3))
 
 
+def test_a_regime_is_solved_on_the_side_of_its_inequalities():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=1)
+    m.either = Disjunction(expr=[[m.x**2 == 4, m.x <= -1], [m.x**2 == 9, m.x >= 5]])
+    pyo.assert_optimal_termination(solve(m))
+    assert m.x.value == pytest.approx(-2)
+
+
+def test_a_contradictory_regime_is_passed_over():
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(), pyo.Var()
+    m.total = pyo.Constraint(expr=m.x + m.y == 3)
+    m.either = Disjunction(expr=[[m.x + m.y == 4], [m.y == 1]])
+    pyo.assert_optimal_termination(solve(m))
+    assert (m.x.value, m.y.value) == pytest.approx((2, 1))
+
+
 def test_the_model_is_left_as_it_was_and_solves_again():
     m = valves(np.random.default_rng(0), 3)
     m.z = pyo.Var()
