@@ -96,7 +96,7 @@ static PetscErrorCode TestDuplicatedEquation(void)
     PetscCall(Solve(c, ""));
     if (contradictory) {
       CheckSection(c->text, "Rows that conflict", "(f1) stays too low", "(f3) stays too high");
-      CheckSays(c->text, "looks infeasible");
+      CheckSays(c->text, "infeasible, by a proof");
     } else CheckOmits(c->text, "infeasible");
     if (!HAVE_SLEPC) CheckSays(c->text, "built without SLEPc");
     if (!HAVE_SLEPC) continue;
@@ -234,7 +234,7 @@ static PetscErrorCode TestJump(void)
   PetscCall(TearDown(c));
   CheckSection(c->text, "at whose jump", "(larger)");
   CheckSection(c->text, "Disjunctions that block", "(larger)");
-  CheckSays(c->text, "looks infeasible");
+  CheckSays(c->text, "stalled at a jump");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -268,11 +268,11 @@ static PetscErrorCode TestFeasibility(void)
   PetscCall(Solve(c, ""));
   CheckSection(c->text, "Rows that conflict", "(f0) stays too low", "(f1) stays too low");
   CheckSection(c->text, "Bounds and limits", "(x2) >= 0");
-  CheckSays(c->text, "looks infeasible");
+  CheckSays(c->text, "infeasible, by a proof");
 
   PetscCall(Solve(Plant(NoRoot, 1, 0, 0.7), ""));
   CheckSection(c->text, "Worst rows", "(f0) is off by 1");
-  CheckSays(c->text, "looks infeasible");
+  CheckSays(c->text, "local minimum");
 
   c                 = Plant(Separable, 3, 0, 2);
   c->model.upper[0] = 3;
@@ -282,6 +282,30 @@ static PetscErrorCode TestFeasibility(void)
 
   PetscCall(Solve(Plant(Separable, 3, 2, 9), "-snes_max_it 1"));
   CheckSays(c->text, "No sign of infeasibility");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each has a solution, and no slope towards it at 0: an inflection, a maximum, a saddle and a plateau */
+static void Stationary(const Number x[], Number f[], const void *ctx)
+{
+  const Number rows[] = {x[0] * x[0] * x[0] - 8, x[0] * x[0] - 4, x[0] * x[1] - 1, Value(x[0]) > 50 ? x[0] - 51 : -1};
+  const int    kind   = *(const int *)ctx;
+
+  f[0] = rows[kind];
+  f[1] = kind == 2 ? x[0] - x[1] : x[1];
+}
+
+static PetscErrorCode TestStallIsNoInfeasibility(void)
+{
+  PetscFunctionBeginUser;
+  for (int kind = 0; kind < 4; kind++) {
+    Case *c = Plant(Stationary, 2, 0, 0);
+
+    c->model.ctx = &kind;
+    PetscCall(Solve(c, "-snes_max_it 0"));
+    CheckSays(c->text, "No sign of infeasibility");
+    CheckOmits(c->text, "infeasible");
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -332,7 +356,6 @@ static PetscErrorCode TestScaling(void)
   PetscCall(Solve(c, "-snes_ipsr_restarts 0"));
   CheckSection(c->text, "Empty rows", "(f9)");
   CheckSection(c->text, "Empty columns", "(x9)");
-  CheckSays(c->text, "looks infeasible");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -371,6 +394,7 @@ int main(int argc, char **argv)
   PetscCall(TestRedundantBoundaryInProducts());
   PetscCall(TestJump());
   PetscCall(TestFeasibility());
+  PetscCall(TestStallIsNoInfeasibility());
   PetscCall(TestDegeneratePair());
   PetscCall(TestScaling());
   PetscCall(TestBadCallbacks());

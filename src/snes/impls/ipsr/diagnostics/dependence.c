@@ -2,14 +2,16 @@
    leave undetermined */
 #include "diagnosis.h"
 
-#define SHOWN_OF_MANY 2 /* lists, if there are too many dependencies to tell apart */
+#define SHOWN_OF_MANY 2    /* lists, if there are too many dependencies to tell apart */
+#define NOISE         1e-4 /* entries of a singular vector that its tolerance does not vouch for */
+#define GRADES        1e3  /* to which entries are rounded, so that equals stay in their order */
 
 /* Here extra[0] is an equilibrated singular vector whose largest entry is 1, and extra[1] is it in the user's units */
 static PetscReal Share(const IPSRDiagnosis *d, PetscInt i)
 {
   const PetscReal share = PetscAbsReal(d->extra[0][i]);
 
-  return share > 1e-4 ? PetscCeilReal(1e3 * share - 0.1) + 1 : 0; /* rounded, so that equals stay in their order */
+  return share > NOISE ? PetscCeilReal(GRADES * (share - NOISE)) + 1 : 0;
 }
 
 /* Takes the vector to the user's units, given the scales, without magnifying its noise */
@@ -36,7 +38,7 @@ static PetscErrorCode ScaleToOne(Vec v)
   PetscFunctionBegin;
   PetscCall(VecMax(v, NULL, &most));
   PetscCall(VecMin(v, NULL, &least));
-  if (most != 0 || least != 0) PetscCall(VecScale(v, 1 / (most >= -0.999 * least ? most : least)));
+  if (most != 0 || least != 0) PetscCall(VecScale(v, 1 / (most >= -(1 - 1 / GRADES) * least ? most : least)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -95,9 +97,10 @@ static PetscErrorCode ListVectors(IPSRDiagnosis *d, const IPSRFinding *finding, 
 
 PetscErrorCode IPSRReportDependence(IPSRDiagnosis *d)
 {
-  static const IPSRFinding rows     = {"Dependent equations, whose derivatives add up to zero", 12, Share, DescribeRow};
-  static const IPSRFinding unknowns = {"Undetermined unknowns, which can move together unnoticed", 12, Share,
-                                       DescribeUnknown};
+  static const IPSRFinding rows = {"Dependent equations, whose derivatives add up to zero", IPSR_SHOWN_OF_SET, Share,
+                                   DescribeRow};
+  static const IPSRFinding unknowns = {"Undetermined unknowns, which can move together unnoticed", IPSR_SHOWN_OF_SET,
+                                       Share, DescribeUnknown};
   const IPSRSpectrum      *spectrum = &d->spectrum;
   const char              *state    = "nonsingular";
 

@@ -36,12 +36,10 @@ static PetscErrorCode Report(IPSRDiagnosis *d)
   PetscCall(IPSRReportJumps(d));
   if (!IPSRIsFinite(d->norms.plain)) trouble = "F is not defined at this point: give another guess, or domain limits";
   else if (!d->linearized) trouble = "The Jacobian reported a domain error at this point";
+  else if (d->nested) trouble = "The derivatives are not examined where the vectors are nested";
   else if (!d->J) trouble = "The Jacobian has no entries to examine: assemble a matrix, or try -snes_fd_color";
   if (trouble) PetscCall(PetscViewerASCIIPrintf(d->viewer, "%s.\n", trouble));
   else PetscCall(ReportDerivatives(d));
-  PetscCall(PetscViewerASCIIPopTab(d->viewer));
-  PetscCall(PetscViewerASCIISubtractTab(d->viewer, ((PetscObject)snes)->tablevel));
-  PetscCall(PetscViewerFlush(d->viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -59,30 +57,54 @@ static PetscErrorCode IsSuspect(IPSRDiagnosis *d, PetscBool *suspect)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Examine(const IPSROutcome *outcome, PetscBool always, PetscViewer viewer)
+typedef struct {
+  const IPSROutcome *outcome;
+  PetscBool          always;
+  PetscViewer        viewer;
+  IPSRDiagnosis      d;
+} Request;
+
+static PetscErrorCode Examine(void *ctx)
 {
-  IPSRProblem     problem = outcome->problem;
-  const IPSRPoint result  = {outcome->result, problem->snes->vec_func, NULL};
-  IPSRDiagnosis   d;
+  Request *request = (Request *)ctx;
 
   PetscFunctionBegin;
-  PetscCall(IPSRDiagnosisCreate(outcome, viewer, &d));
-  if (!always) PetscCall(IsSuspect(&d, &always));
-  if (always) PetscCall(Report(&d));
-  PetscCall(IPSRDiagnosisDestroy(&d));
-  PetscCall(IPSREvaluate(problem, &result));
-  IPSRCallForms(problem, conclude, &result, (PetscBool)(problem->snes->reason > 0)); /* what the user may ask for */
+  PetscCall(IPSRDiagnosisCreate(request->outcome, request->viewer, &request->d));
+  if (!request->always) PetscCall(IsSuspect(&request->d, &request->always));
+  if (request->always) PetscCall(Report(&request->d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* At the result of the solve, whatever the user has since done with the vector, and leaving no trace in the counts.
-   Unless always, a solution is reported only if it is doubtful. */
+/* Then puts back what the user may ask for: F, the terms, and after a failure the Jacobian, which has been elsewhere */
+static PetscErrorCode ExamineAndReturn(Request *request)
+{
+  IPSRProblem     problem = request->outcome->problem;
+  const IPSRPoint result  = {request->outcome->result, problem->snes->vec_func, NULL};
+  const PetscBool solved  = (PetscBool)(problem->snes->reason > 0);
+  PetscBool       defined;
+  PetscInt        tabs;
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerASCIIGetTab(request->viewer, &tabs));
+  PetscCall(IPSRRunHarmlessly(Examine, request, request->viewer));
+  PetscCall(PetscViewerASCIISetTab(request->viewer, tabs));
+  PetscCall(PetscViewerFlush(request->viewer));
+  defined = request->d.linearized;
+  PetscCall(IPSRDiagnosisDestroy(&request->d));
+  PetscCall(IPSREvaluate(problem, &result));
+  if (defined && !solved) PetscCall(IPSRDifferentiate(problem, &result, &defined));
+  IPSRCallForms(problem, conclude, &result, solved);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* At the result of the solve, whatever the user has since done with the vector, and leaving no trace in the counts or
+   the lags. Unless always, a solution is reported only if it is doubtful. */
 PetscErrorCode IPSRDiagnose(const IPSROutcome *outcome, PetscBool always, PetscViewer viewer)
 {
-  SNES            snes        = outcome->problem->snes;
-  const PetscInt  evaluations = snes->nfuncs;
-  const PetscBool strict      = snes->errorifnotconverged;
-  Vec             solution    = snes->vec_sol;
+  SNES            snes   = outcome->problem->snes;
+  const PetscInt  lags[] = {snes->lagjacobian, snes->lagpreconditioner}, evaluations = snes->nfuncs;
+  const PetscBool strict   = snes->errorifnotconverged;
+  Vec             solution = snes->vec_sol;
   PetscBool       ascii;
   PetscErrorCode  ierr;
 
@@ -91,7 +113,10 @@ PetscErrorCode IPSRDiagnose(const IPSROutcome *outcome, PetscBool always, PetscV
   PetscCheck(ascii, outcome->problem->comm, PETSC_ERR_SUP, "The diagnosis needs an ASCII viewer");
   snes->errorifnotconverged = PETSC_FALSE;
   snes->vec_sol             = outcome->result;
-  ierr                      = Examine(outcome, always, viewer);
+  snes->lagjacobian         = 1;
+  ierr                      = ExamineAndReturn(&(Request){.outcome = outcome, .always = always, .viewer = viewer});
+  snes->lagjacobian         = lags[0];
+  snes->lagpreconditioner   = lags[1];
   snes->vec_sol             = solution;
   snes->errorifnotconverged = strict;
   snes->nfuncs              = evaluations;

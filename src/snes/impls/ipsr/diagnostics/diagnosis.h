@@ -2,11 +2,18 @@
 #ifndef IPSR_DIAGNOSIS_H
 #define IPSR_DIAGNOSIS_H
 
+#include "base/catch.h"
 #include "diagnostics.h"
+#include <petsctao.h>
 
-#define IPSR_LINE_SIZE   512
-#define IPSR_MAX_NULLITY 6    /* the most dependencies that are looked for */
-#define IPSR_DEGENERATE  1e-7 /* how near zero both members of a pair must be, beside their sizes */
+#define IPSR_PREFIX       "ipsr_diagnosis_" /* puts its solvers out of reach of the options for the user's */
+#define IPSR_LINE_SIZE    512
+#define IPSR_MAX_NULLITY  6    /* the most dependencies that are looked for */
+#define IPSR_DEGENERATE   1e-7 /* how near zero both members of a pair must be, beside their sizes */
+#define IPSR_ROUNDING     (1000 * PETSC_MACHINE_EPSILON) /* a residual, beside its row, that a long sum may leave */
+#define IPSR_SHOWN        5                              /* items of a list that only samples a fault, */
+#define IPSR_SHOWN_OF_SET 12                             /* and of one whose items matter together */
+#define IPSR_GOLDEN       0.6180339887498949 /* its multiples spread evenly, and so resemble no pattern of a model */
 
 /* Ratios of the smallest to the largest singular value */
 #define IPSR_SINGULAR        PetscMax(1e-11, 100 * PETSC_MACHINE_EPSILON)
@@ -54,6 +61,7 @@ typedef struct {
   const IPSROutcome *outcome;
   IPSRPoint          point;
   IPSRNorms          norms;      /* of the residual there */
+  PetscBool          nested;     /* its vectors are, and go with no other matrix than the user's */
   PetscBool          linearized; /* its derivatives are defined */
   Vec                work;
   PetscViewer        viewer;         /* NULL only to count */
@@ -81,6 +89,26 @@ typedef struct {
   IPSREntryFn *score;
   PetscErrorCode (*describe)(const IPSRDiagnosis *, PetscInt i, char line[IPSR_LINE_SIZE]);
 } IPSRFinding;
+
+/* Errors that a package or the memory cause end a report, but never the solve. On several ranks they cannot be caught,
+   as the others would wait. */
+static inline PetscErrorCode IPSRRunHarmlessly(PetscErrorCode (*report)(void *), void *ctx, PetscViewer viewer)
+{
+  PetscMPIInt    size;
+  PetscErrorCode code;
+  IPSRFault      fault;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)viewer), &size));
+  if (size > 1) {
+    PetscCall(report(ctx));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  IPSRTry(report(ctx), code, &fault);
+  PetscCheck(!code || code == PETSC_ERR_MEM || code == PETSC_ERR_LIB, PETSC_COMM_SELF, code, "%s", fault.message);
+  if (code) PetscCall(PetscViewerASCIIPrintf(viewer, "IPSR diagnosis abandoned: %s\n", fault.message));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 /* report.c. The extra vectors are a list that ends in NULL, or NULL. */
 PETSC_INTERN PetscErrorCode IPSRFill(IPSRDiagnosis *, IPSREntryFn *, const Vec[], Vec);
@@ -112,6 +140,13 @@ PETSC_INTERN PetscErrorCode IPSRSpectrumCreate(const IPSRInverse *, PetscBool, I
 PETSC_INTERN PetscErrorCode IPSRSpectrumDestroy(IPSRSpectrum *);
 PETSC_INTERN const char    *IPSRWhyNoSpectrum(const IPSRInverse *);
 
+/* minimize.c, violation.c. Steps are measured in the sizes of the unknowns, and weights are per unit of the user's rows. */
+typedef PetscErrorCode IPSRObjectiveFn(Tao, Vec step, PetscReal *objective, Vec gradient, void *);
+
+PETSC_INTERN PetscErrorCode IPSRMinimize(IPSRDiagnosis *, IPSRObjectiveFn *, void *, PetscInt iterations, Vec step);
+PETSC_INTERN PetscErrorCode IPSRIsLinearSum(IPSRDiagnosis *, Vec weights, PetscBool *);
+PETSC_INTERN PetscErrorCode IPSRIsLocalMinimum(IPSRDiagnosis *, PetscBool *);
+
 /* The sections of the report: rows.c, scales.c, dependence.c, step.c, feasibility.c */
 PETSC_INTERN PetscErrorCode IPSRReportResiduals(IPSRDiagnosis *);
 PETSC_INTERN PetscErrorCode IPSRReportDegeneracy(IPSRDiagnosis *);
@@ -124,6 +159,24 @@ PETSC_INTERN PetscErrorCode IPSRReportFeasibility(IPSRDiagnosis *);
 static inline char IPSRKind(const IPSRDiagnosis *d, PetscInt i)
 {
   return d->problem->kind[i];
+}
+
+/* The part of a value that the bounds of a row forbid. A regime may be left, so the rows of forms are free. */
+static inline PetscReal IPSRForbidden(const IPSRDiagnosis *d, PetscInt i, PetscReal value)
+{
+  if (IPSRKind(d, i) == IPSR_ROW_REPLACED) return 0;
+  return IPSRIsFinite(d->at[value > 0 ? IPSR_LOWER_BOUND : IPSR_UPPER_BOUND][i]) ? 0 : value;
+}
+
+/* The steps, in sizes, to the faces of the box */
+static inline PetscReal IPSRRoomBelow(const IPSRDiagnosis *d, PetscInt i)
+{
+  return PetscMax((d->at[IPSR_LOWER][i] - d->at[IPSR_X][i]) / d->at[IPSR_SIZE][i], PETSC_NINFINITY);
+}
+
+static inline PetscReal IPSRRoomAbove(const IPSRDiagnosis *d, PetscInt i)
+{
+  return PetscMin((d->at[IPSR_UPPER][i] - d->at[IPSR_X][i]) / d->at[IPSR_SIZE][i], PETSC_INFINITY);
 }
 
 static inline PetscBool IPSRIsSingular(const IPSRSpectrum *spectrum)

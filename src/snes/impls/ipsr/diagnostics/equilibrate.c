@@ -1,6 +1,10 @@
 /* A scaling of a matrix that does not depend on the units of its rows and columns */
 #include "diagnosis.h"
 
+#define SETTLED    1.01 /* a change of scale too small to show in a condition number */
+#define MAX_SWEEPS 200  /* together they cost less than the factorization that follows */
+#define MAX_DRIFT  1e24 /* more than any choice of units explains */
+
 static PetscErrorCode TakeMagnitudes(Mat block, PetscBool *undefined)
 {
   PetscScalar *values;
@@ -70,7 +74,7 @@ PetscErrorCode IPSREquilibrate(Mat magnitudes, Vec rows, Vec columns)
   PetscCall(VecDuplicate(rows, &sums));
   PetscCall(VecSet(rows, 1));
   PetscCall(VecSet(columns, 1));
-  for (PetscInt sweep = 0; sweep < 200 && change > 1.01 && drift < 1e24; sweep++) {
+  for (PetscInt sweep = 0; sweep < MAX_SWEEPS && change > SETTLED && drift < MAX_DRIFT; sweep++) {
     PetscCall(MatMult(magnitudes, columns, sums));
     PetscCall(Rescale(sums, rows, &change));
     PetscCall(MatMultTranspose(magnitudes, rows, sums));

@@ -1,11 +1,13 @@
-/* Whether the problem looks infeasible. A solution lies in the box and gives each row a sign that its bounds allow.
-   Weights y of the rows whose sum no step can bring to such a sign prove that the linearized problem has no solution
-   (Farkas). Failing that, the residual itself is probed for a way down. Steps and rows are measured in their sizes. */
+/* The verdict. A solution lies in the box and gives each row a sign that its bounds allow. Weights y of the rows whose
+   sum no step can bring to such a sign prove that the linearized problem has no solution (Farkas), and the problem
+   itself if that sum is linear. Short of a proof, only a local minimum of the violation counts against the problem;
+   anything else is a stall. Steps and rows are measured in their sizes. */
 #include "diagnosis.h"
-#include <petsctao.h>
 
-#define FAR      1e6 /* steps this many times longer than the violation count as impossible */
-#define VIOLATED (1000 * PETSC_MACHINE_EPSILON) /* less is put down to rounding */
+#define FAR        1e6  /* steps this many times longer than the violation count as impossible */
+#define GRADES     1e3  /* to which weights are rounded: the minimization gives about as many digits */
+#define STRAY      1e-6 /* a weight, beside the largest, that the minimization has merely not brought to zero yet */
+#define ITERATIONS 300  /* of the minimization; together they cost about as much as the factorization */
 
 typedef struct {
   IPSRDiagnosis *d;
@@ -15,33 +17,16 @@ typedef struct {
   Vec            slope;          /* of the weighted sum, along each unknown */
 } Search;
 
-/* The part of a value that the bounds of a row forbid. A regime may be left, so the rows of forms are free. */
-static PetscReal Forbidden(const IPSRDiagnosis *d, PetscInt i, PetscReal value)
-{
-  if (IPSRKind(d, i) == IPSR_ROW_REPLACED) return 0;
-  return IPSRIsFinite(d->at[value > 0 ? IPSR_LOWER_BOUND : IPSR_UPPER_BOUND][i]) ? 0 : value;
-}
-
 /* Given the change of F */
 static PetscReal Violation(const IPSRDiagnosis *d, PetscInt i)
 {
-  return Forbidden(d, i, (d->at[IPSR_F][i] + d->extra[0][i]) / d->at[IPSR_ROW_SIZE][i]);
+  return IPSRForbidden(d, i, (d->at[IPSR_F][i] + d->extra[0][i]) / d->at[IPSR_ROW_SIZE][i]);
 }
 
 /* Given a left singular vector and its scaling */
 static PetscReal NullWeight(const IPSRDiagnosis *d, PetscInt i)
 {
-  return Forbidden(d, i, d->extra[0][i] * d->extra[1][i] * d->at[IPSR_ROW_SIZE][i]);
-}
-
-static PetscReal RoomBelow(const IPSRDiagnosis *d, PetscInt i)
-{
-  return PetscMax((d->at[IPSR_LOWER][i] - d->at[IPSR_X][i]) / d->at[IPSR_SIZE][i], PETSC_NINFINITY);
-}
-
-static PetscReal RoomAbove(const IPSRDiagnosis *d, PetscInt i)
-{
-  return PetscMin((d->at[IPSR_UPPER][i] - d->at[IPSR_X][i]) / d->at[IPSR_SIZE][i], PETSC_INFINITY);
+  return IPSRForbidden(d, i, d->extra[0][i] * d->extra[1][i] * d->at[IPSR_ROW_SIZE][i]);
 }
 
 static PetscErrorCode ComputeSlope(Search *search, Vec slope)
@@ -72,29 +57,11 @@ static PetscErrorCode FormObjective(Tao tao, Vec step, PetscReal *objective, Vec
 
 static PetscErrorCode MinimizeViolation(Search *search)
 {
-  Tao       tao;
-  Vec       lower, upper;
   PetscReal objective;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(search->step, &lower));
-  PetscCall(VecDuplicate(search->step, &upper));
-  PetscCall(IPSRFill(search->d, RoomBelow, NULL, lower));
-  PetscCall(IPSRFill(search->d, RoomAbove, NULL, upper));
-  PetscCall(VecZeroEntries(search->step));
-  PetscCall(TaoCreate(PetscObjectComm((PetscObject)search->step), &tao));
-  PetscCall(TaoSetOptionsPrefix(tao, "ipsr_diagnosis_"));
-  PetscCall(TaoSetType(tao, TAOBLMVM));
-  PetscCall(TaoSetSolution(tao, search->step));
-  PetscCall(TaoSetVariableBounds(tao, lower, upper));
-  PetscCall(TaoSetObjectiveAndGradient(tao, NULL, FormObjective, search));
-  PetscCall(TaoSetTolerances(tao, 0, 0, 1e-12));
-  PetscCall(TaoSetMaximumIterations(tao, 300));
-  PetscCall(TaoSolve(tao));
-  PetscCall(TaoDestroy(&tao));
+  PetscCall(IPSRMinimize(search->d, FormObjective, search, ITERATIONS, search->step));
   PetscCall(FormObjective(NULL, search->step, &objective, search->slope, search));
-  PetscCall(VecDestroy(&lower));
-  PetscCall(VecDestroy(&upper));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -111,7 +78,7 @@ static PetscErrorCode IsProof(Search *search, PetscBool *proof)
   PetscCall(VecGetArrayRead(search->weights, &y));
   PetscCall(VecGetArrayRead(search->slope, &slope));
   for (PetscInt i = 0; i < d->problem->n; i++) {
-    const PetscReal room = slope[i] > 0 ? -RoomBelow(d, i) : RoomAbove(d, i);
+    const PetscReal room = slope[i] > 0 ? -IPSRRoomBelow(d, i) : IPSRRoomAbove(d, i);
 
     if (y[i] != 0) sums[0] += y[i] * d->at[IPSR_F][i] / d->at[IPSR_ROW_SIZE][i];
     if (room < FAR) sums[1] += PetscAbsReal(slope[i]) * room;
@@ -120,7 +87,7 @@ static PetscErrorCode IsProof(Search *search, PetscBool *proof)
   PetscCall(VecRestoreArrayRead(search->slope, &slope));
   PetscCall(VecRestoreArrayRead(search->weights, &y));
   PetscCall(IPSRReduce(d->problem->comm, MPIU_SUM, 3, sums));
-  *proof = (PetscBool)(sums[0] - sums[1] > VIOLATED * norm && FAR * PetscSqrtReal(sums[2]) < norm);
+  *proof = (PetscBool)(sums[0] - sums[1] > IPSR_ROUNDING * norm && FAR * PetscSqrtReal(sums[2]) < norm);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -148,7 +115,7 @@ static PetscErrorCode TryDependencies(Search *search, PetscBool *proof)
 /* Here the extras are the weights, of which the largest is 1, and the slope */
 static PetscReal Weight(const IPSRDiagnosis *d, PetscInt i)
 {
-  return PetscFloorReal(1e3 * PetscAbsReal(d->extra[0][i]) + 0.5);
+  return PetscFloorReal(GRADES * PetscAbsReal(d->extra[0][i]) + 0.5);
 }
 
 static PetscReal ListedWeight(const IPSRDiagnosis *d, PetscInt i)
@@ -161,7 +128,8 @@ static PetscReal Hindrance(const IPSRDiagnosis *d, PetscInt i)
 {
   const PetscReal slope = d->extra[1][i], terms = d->extra[2][i] * d->at[IPSR_SIZE][i];
 
-  return terms > 0 && PetscAbsReal(slope) > 1e-3 * terms && IPSRIsFinite(d->at[slope > 0 ? IPSR_LOWER : IPSR_UPPER][i]);
+  return terms > 0 && PetscAbsReal(slope) > terms / GRADES &&
+         IPSRIsFinite(d->at[slope > 0 ? IPSR_LOWER : IPSR_UPPER][i]);
 }
 
 static PetscErrorCode DescribeRow(const IPSRDiagnosis *d, PetscInt i, char line[IPSR_LINE_SIZE])
@@ -179,8 +147,8 @@ static PetscErrorCode DescribeLimit(const IPSRDiagnosis *d, PetscInt i, char lin
 
 static PetscErrorCode ListConflict(Search *search)
 {
-  static const IPSRFinding rows    = {"Rows that conflict, to first order", 12, Weight, DescribeRow};
-  static const IPSRFinding limits  = {"Bounds and limits that take part", 12, Hindrance, DescribeLimit};
+  static const IPSRFinding rows    = {"Rows that conflict, to first order", IPSR_SHOWN_OF_SET, Weight, DescribeRow};
+  static const IPSRFinding limits  = {"Bounds and limits that take part", IPSR_SHOWN_OF_SET, Hindrance, DescribeLimit};
   const Vec                extra[] = {search->weights, search->slope, search->step, NULL};
   PetscReal                largest;
 
@@ -195,62 +163,62 @@ static PetscErrorCode ListConflict(Search *search)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The norm of the residual, in sizes, after a multiple of the direction */
-static PetscErrorCode ResidualAfter(Search *search, PetscReal length, Vec direction, PetscReal *norm)
+/* Given the weights, of which the largest is 1, and the sums of the rows' magnitudes. A row with no derivatives may be a
+   constant, or only flat here. */
+static PetscReal TellingWeight(const IPSRDiagnosis *d, PetscInt i)
 {
-  const IPSRDiagnosis *d     = search->d;
-  const IPSRScales     sizes = {.unknowns = d->field[IPSR_SIZE], .rows = d->field[IPSR_ROW_SIZE]};
-  Vec                  x = search->step, f = search->change, residual = search->slope;
+  return PetscAbsReal(d->extra[0][i]) > STRAY && d->extra[1][i] > 0 ? d->extra[0][i] : 0;
+}
+
+/* Whether the conflict of the linearized rows is one of the rows themselves */
+static PetscErrorCode HoldsEverywhere(Search *search, PetscBool *proof)
+{
+  IPSRDiagnosis *d = search->d;
 
   PetscFunctionBegin;
-  PetscCall(VecWAXPY(x, length, direction, d->field[IPSR_X]));
-  PetscCall(IPSRBoxProject(&d->problem->box, x));
-  PetscCall(IPSREvaluate(d->problem, &(IPSRPoint){x, f, NULL}));
-  PetscCall(IPSRResidual(d->problem, &(IPSRPoint){x, f, NULL}, &sizes, residual));
-  PetscCall(VecNorm(residual, NORM_2, norm));
+  PetscCall(MatMult(d->magnitudes, d->field[IPSR_SIZE], search->step));
+  PetscCall(IPSRFill(d, TellingWeight, (Vec[]){search->weights, search->step, NULL}, search->change));
+  PetscCall(VecCopy(search->change, search->weights));
+  PetscCall(IsProof(search, proof));
+  PetscCall(VecPointwiseDivide(search->weights, search->weights, d->field[IPSR_ROW_SIZE]));
+  if (*proof) PetscCall(IPSRIsLinearSum(d, search->weights, proof));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The least residual along the Newton step and along the step that violates least */
-static PetscErrorCode Probe(Search *search, PetscReal *now, PetscReal *least)
+static PetscErrorCode HoldsToRounding(Search *search, PetscBool *holds)
 {
-  const Vec directions[] = {search->unscaled, search->d->step};
-  PetscReal norm;
+  const IPSRDiagnosis *d     = search->d;
+  const IPSRScales     sizes = {.unknowns = d->field[IPSR_SIZE], .rows = d->field[IPSR_ROW_SIZE]};
+  const IPSRPoint      point = {d->field[IPSR_X], search->change, NULL};
+  PetscReal            norm;
 
   PetscFunctionBegin;
-  PetscCall(ResidualAfter(search, 0, search->unscaled, now));
-  *least = *now;
-  for (PetscInt k = 0; k < 2 && directions[k]; k++) {
-    PetscCall(VecNorm(directions[k], NORM_2, &norm));
-    if (!IPSRIsFinite(norm)) continue;
-    for (int halvings = 0; halvings < 12; halvings++) {
-      PetscCall(ResidualAfter(search, ldexp(1, -halvings), directions[k], &norm));
-      if (norm < *least) *least = norm;
-    }
-  }
+  PetscCall(IPSREvaluate(d->problem, &point));
+  PetscCall(IPSRResidual(d->problem, &point, &sizes, search->slope));
+  PetscCall(VecNorm(search->slope, NORM_2, &norm));
+  *holds = (PetscBool)(norm < IPSR_ROUNDING);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Judge(Search *search, PetscBool conflict)
 {
-  const IPSRDiagnosis *d = search->d;
-  /* A solve that a limit ended in its first attempt may merely have been on its way */
-  const PetscBool early = (PetscBool)(!d->outcome->restarts && (d->snes->reason == SNES_DIVERGED_MAX_IT ||
-                                                                d->snes->reason == SNES_DIVERGED_FUNCTION_COUNT));
-  const char     *verdict;
-  PetscReal       now = 1, least = 1;
+  IPSRDiagnosis            *d      = search->d;
+  const SNESConvergedReason reason = d->snes->reason;
+  const PetscBool           exact  = (PetscBool)(!d->wrong_rows && !d->approximate);
+  PetscBool                 proof = PETSC_FALSE, solved = PETSC_FALSE, minimum = PETSC_FALSE;
+  const char               *verdict;
 
   PetscFunctionBegin;
-  if (!conflict) PetscCall(Probe(search, &now, &least));
-  if (conflict && early) verdict = "The problem may be infeasible, but the solve was stopped too early to tell";
-  else if (conflict)
-    verdict = "The problem looks infeasible: it has no solution near this point, and none at all if it is linear";
-  else if (now < VIOLATED) verdict = "The point solves the problem to rounding: the tolerances are too tight";
-  else if (d->jumps)
-    verdict = "The problem looks infeasible near this point: its solution would lie in a jump between regimes";
-  else if (least < 0.9 * now) verdict = "No sign of infeasibility: a step from this point reduces the residual";
-  else if (early) verdict = "No conflict was found, and the solve was stopped too early to tell more";
-  else verdict = "The problem looks infeasible near this point: the residual has a local minimum there";
+  if (conflict) PetscCall(HoldsEverywhere(search, &proof));
+  else PetscCall(HoldsToRounding(search, &solved));
+  if (!proof && !solved && !d->jumps && exact) PetscCall(IPSRIsLocalMinimum(d, &minimum));
+  if (proof) verdict = "The problem looks infeasible, by a proof: the conflict is linear, wherever it was tried";
+  else if (solved) verdict = "The point solves the problem to rounding: the tolerances are too tight";
+  else if (minimum) verdict = "The problem looks infeasible near this point: the violation has a local minimum there";
+  else if (d->jumps) verdict = "The solve stalled at a jump between regimes, across which there may be no solution";
+  else if (reason == SNES_DIVERGED_MAX_IT || reason == SNES_DIVERGED_FUNCTION_COUNT)
+    verdict = "No sign of infeasibility: the solve was stopped by its limit";
+  else verdict = "No sign of infeasibility: the solve stalled, and there may well be a solution";
   PetscCall(PetscViewerASCIIPrintf(d->viewer, "%s.\n", verdict));
   if (d->wrong_rows)
     PetscCall(PetscViewerASCIIPrintf(

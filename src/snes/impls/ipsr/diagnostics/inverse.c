@@ -11,6 +11,10 @@
 #define TRIFLE   (100 * PETSC_MACHINE_EPSILON) /* added to the diagonal of A, against exact zeros as pivots */
 #define MAX_GAIN (1e3 / PETSC_MACHINE_EPSILON) /* of a solve: beyond it, one null vector would drown the others */
 
+/* The least delta that rounding leaves intact, with pivoting and without */
+#define SWAPPED_DELTA   (1000 * PETSC_MACHINE_EPSILON)
+#define AUGMENTED_DELTA (10 * PETSC_SQRT_MACHINE_EPSILON)
+
 typedef struct {
   PetscInt     nrows, *start, *columns;
   PetscScalar *values;
@@ -109,7 +113,7 @@ static PetscErrorCode Factor(IPSRInverse *inverse, IPSRFactored factored, PetscR
     PetscCall(MatShift(K, TRIFLE));
   } else PetscCall(Augment(inverse, delta, &K));
   PetscCall(PCCreate(PetscObjectComm((PetscObject)K), &inverse->pc));
-  PetscCall(PCSetOptionsPrefix(inverse->pc, "ipsr_diagnosis_")); /* out of reach of the options for the user's solver */
+  PetscCall(PCSetOptionsPrefix(inverse->pc, IPSR_PREFIX));
   PetscCall(PCSetType(inverse->pc, PCIPSR));
   PetscCall(PCSetOperators(inverse->pc, K, K));
   PetscCall(PCIPSRSwitchToDirect(inverse->pc, &accurate));
@@ -145,8 +149,8 @@ PetscErrorCode IPSRInverseCreate(Mat matrix, IPSRInverse *inverse)
   PetscCall(MatDiagonalScale(inverse->A, inverse->rows, inverse->columns));
   /* SuperLU_DIST, which stands in for MUMPS, cannot solve with the transpose */
   if (PetscDefined(HAVE_MUMPS) || !PetscDefined(HAVE_SUPERLU_DIST)) PetscCall(Factor(inverse, IPSR_FACTORED_PLAIN, 0));
-  if (!inverse->pc) PetscCall(Factor(inverse, IPSR_FACTORED_SWAPPED, 1000 * PETSC_MACHINE_EPSILON));
-  if (!inverse->pc) PetscCall(Factor(inverse, IPSR_FACTORED_AUGMENTED, 10 * PETSC_SQRT_MACHINE_EPSILON));
+  if (!inverse->pc) PetscCall(Factor(inverse, IPSR_FACTORED_SWAPPED, SWAPPED_DELTA));
+  if (!inverse->pc) PetscCall(Factor(inverse, IPSR_FACTORED_AUGMENTED, AUGMENTED_DELTA));
   PetscCall(VecCreate(PetscObjectComm((PetscObject)matrix), &inverse->work));
   PetscCall(VecSetSizes(inverse->work, 2 * n, 2 * N));
   PetscCall(VecSetBlockSize(inverse->work, 2));

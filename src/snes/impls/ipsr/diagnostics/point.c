@@ -81,19 +81,16 @@ static PetscErrorCode Restrict(IPSRDiagnosis *d, IPSREntryFn *keep, PetscScalar 
 
 static PetscErrorCode Differentiate(IPSRDiagnosis *d)
 {
-  SNES           snes    = d->snes;
-  const PetscInt lag     = snes->lagjacobian;
-  PetscInt       changes = 0;
-  Mat            newton;
+  PetscInt changes = 0;
+  Mat      newton;
 
   PetscFunctionBegin;
-  snes->lagjacobian = 1;
   PetscCall(IPSRDifferentiate(d->problem, &d->point, &d->linearized));
-  snes->lagjacobian = lag;
   if (!d->linearized) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(
       IPSRGuessRegime(d->problem, &(IPSREvidence){.source = IPSR_GUESS_FROM_POINT, .point = &d->point}, &changes));
-  PetscCall(CopyJacobian(d));
+  PetscCall(PetscObjectTypeCompare((PetscObject)d->point.x, VECNEST, &d->nested));
+  if (!d->nested) PetscCall(CopyJacobian(d));
   if (!d->J) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Restrict(d, IsVariable, 0, d->J));
   PetscCall(IPSRMagnitudes(d->J, &d->magnitudes, &d->finite));
@@ -144,11 +141,12 @@ PetscErrorCode IPSRDiagnosisCreate(const IPSROutcome *outcome, PetscViewer viewe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Also of one that an error has left half made */
 PetscErrorCode IPSRDiagnosisDestroy(IPSRDiagnosis *d)
 {
   PetscFunctionBegin;
   for (PetscInt k = 0; k < IPSR_NFIELDS; k++) {
-    PetscCall(VecRestoreArrayRead(d->field[k], &d->at[k]));
+    if (d->at[k]) PetscCall(VecRestoreArrayRead(d->field[k], &d->at[k]));
     PetscCall(VecDestroy(&d->field[k]));
   }
   PetscCall(PetscFree(d->disjunction_of));

@@ -1,6 +1,10 @@
 /* Faults of single rows: large or undefined residuals, degenerate pairs and wrong derivatives */
 #include "diagnosis.h"
 
+#define RUNAWAY          1e7 /* times the guess: more than a poor guess in sensible units is off by */
+#define SHORT_MOVE       (100 * PETSC_SQRT_MACHINE_EPSILON) /* long enough to rise above the noise of F */
+#define CURVATURE_MARGIN 10 /* on the errors of a difference, so that no right derivative is called wrong */
+
 static PetscReal Undefined(const IPSRDiagnosis *d, PetscInt i)
 {
   return !IPSRIsFinite(d->at[IPSR_RESIDUAL][i]);
@@ -11,7 +15,7 @@ static PetscReal Residual(const IPSRDiagnosis *d, PetscInt i)
 {
   const PetscReal residual = PetscAbsReal(d->at[IPSR_RESIDUAL][i]);
 
-  return residual > 1000 * PETSC_MACHINE_EPSILON * d->at[IPSR_ROW_SIZE][i] ? residual : 0;
+  return residual > IPSR_ROUNDING * d->at[IPSR_ROW_SIZE][i] ? residual : 0;
 }
 
 static PetscErrorCode DescribeResidual(const IPSRDiagnosis *d, PetscInt i, char line[IPSR_LINE_SIZE])
@@ -33,7 +37,7 @@ static PetscErrorCode DescribeResidual(const IPSRDiagnosis *d, PetscInt i, char 
 /* Given the guess. A residual may keep falling towards infinity, and a regularized step on a singular matrix is long. */
 static PetscReal Runaway(const IPSRDiagnosis *d, PetscInt i)
 {
-  return PetscAbsReal(d->at[IPSR_X][i]) / PetscMax(1, PetscAbsReal(d->extra[0][i])) - 1e7;
+  return PetscAbsReal(d->at[IPSR_X][i]) / PetscMax(1, PetscAbsReal(d->extra[0][i])) - RUNAWAY;
 }
 
 static PetscErrorCode DescribeRunaway(const IPSRDiagnosis *d, PetscInt i, char line[IPSR_LINE_SIZE])
@@ -44,9 +48,10 @@ static PetscErrorCode DescribeRunaway(const IPSRDiagnosis *d, PetscInt i, char l
 
 PetscErrorCode IPSRReportResiduals(IPSRDiagnosis *d)
 {
-  static const IPSRFinding undefined = {"Rows that have no finite value", 5, Undefined, DescribeResidual};
-  static const IPSRFinding worst     = {"Worst rows", 5, Residual, DescribeResidual};
-  static const IPSRFinding runaway   = {"Unknowns that have run far from the guess", 5, Runaway, DescribeRunaway};
+  static const IPSRFinding undefined = {"Rows that have no finite value", IPSR_SHOWN, Undefined, DescribeResidual};
+  static const IPSRFinding worst     = {"Worst rows", IPSR_SHOWN, Residual, DescribeResidual};
+  static const IPSRFinding runaway   = {"Unknowns that have run far from the guess", IPSR_SHOWN, Runaway,
+                                        DescribeRunaway};
 
   PetscFunctionBegin;
   PetscCall(IPSRList(d, IPSRIsFinite(d->norms.plain) ? &worst : &undefined, NULL, NULL));
@@ -65,8 +70,8 @@ static PetscReal Degeneracy(const IPSRDiagnosis *d, PetscInt i)
 
 PetscErrorCode IPSRReportDegeneracy(IPSRDiagnosis *d)
 {
-  static const IPSRFinding pairs = {"Degenerate pairs, with the row zero and the unknown on its bound", 5, Degeneracy,
-                                    DescribeResidual};
+  static const IPSRFinding pairs = {"Degenerate pairs, with the row zero and the unknown on its bound", IPSR_SHOWN,
+                                    Degeneracy, DescribeResidual};
 
   PetscFunctionBegin;
   PetscCall(IPSRList(d, &pairs, NULL, NULL));
@@ -77,8 +82,8 @@ PetscErrorCode IPSRReportDegeneracy(IPSRDiagnosis *d)
 static PetscReal Move(const IPSRDiagnosis *d, PetscInt i)
 {
   const PetscReal x = d->at[IPSR_X][i], below = x - d->at[IPSR_LOWER][i], above = d->at[IPSR_UPPER][i] - x;
-  const PetscReal uneven = 1 + PetscFmodReal(0.618034 * (PetscReal)(d->problem->offset + i), 1);
-  const PetscReal length = 100 * PETSC_SQRT_MACHINE_EPSILON * uneven * d->at[IPSR_SIZE][i];
+  const PetscReal uneven = 1 + PetscFmodReal(IPSR_GOLDEN * (PetscReal)(d->problem->offset + i), 1);
+  const PetscReal length = SHORT_MOVE * uneven * d->at[IPSR_SIZE][i];
 
   return above >= below ? PetscMin(length, above / 4) : -PetscMin(length, below / 4);
 }
@@ -93,8 +98,8 @@ static PetscReal Observed(const IPSRDiagnosis *d, PetscInt i)
 static PetscReal Disagreement(const IPSRDiagnosis *d, PetscInt i)
 {
   const PetscReal f = d->at[IPSR_F][i], predicted = d->extra[0][i], observed = Observed(d, i);
-  const PetscReal excused = 10 * PetscAbsReal(d->extra[2][i] - 2 * d->extra[1][i] + f) +
-                            1e4 * PETSC_MACHINE_EPSILON * PetscAbsReal(f) +
+  const PetscReal excused = CURVATURE_MARGIN * PetscAbsReal(d->extra[2][i] - 2 * d->extra[1][i] + f) +
+                            CURVATURE_MARGIN * IPSR_ROUNDING * PetscAbsReal(f) +
                             PETSC_SQRT_MACHINE_EPSILON * d->at[IPSR_ROW_SIZE][i];
   const PetscReal error = PetscAbsReal(observed - predicted);
 
@@ -112,13 +117,13 @@ static PetscErrorCode DescribeDisagreement(const IPSRDiagnosis *d, PetscInt i, c
 
 PetscErrorCode IPSRReportDerivatives(IPSRDiagnosis *d)
 {
-  static const IPSRFinding wrong = {"Rows whose derivatives look wrong, from a short move", 5, Disagreement,
+  static const IPSRFinding wrong = {"Rows whose derivatives look wrong, from a short move", IPSR_SHOWN, Disagreement,
                                     DescribeDisagreement};
   Vec                     *work, move, x;
 
   PetscFunctionBegin;
   if (d->approximate) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecDuplicateVecs(d->field[IPSR_X], 5, &work));
+  PetscCall(VecDuplicateVecs(d->field[IPSR_X], IPSR_SHOWN, &work));
   move = work[3];
   x    = work[4];
   PetscCall(IPSRFill(d, Move, NULL, move));

@@ -82,13 +82,13 @@ static PetscErrorCode ListLines(IPSRDiagnosis *d, const IPSRFinding findings[3],
 
 PetscErrorCode IPSRReportScaling(IPSRDiagnosis *d)
 {
-  static const IPSRFinding rows[]     = {{"Rows with a derivative that is not finite", 5, NotFinite, DescribeRow},
-                                         {"Empty rows, which depend on no unknown here", 5, Empty, DescribeRow},
-                                         {"Badly scaled rows", 5, Outlying, DescribeRow}};
+  static const IPSRFinding rows[] = {{"Rows with a derivative that is not finite", IPSR_SHOWN, NotFinite, DescribeRow},
+                                     {"Empty rows, which depend on no unknown here", IPSR_SHOWN, Empty, DescribeRow},
+                                     {"Badly scaled rows", IPSR_SHOWN, Outlying, DescribeRow}};
   static const IPSRFinding unknowns[] = {
-      {"Unknowns with a derivative that is not finite", 5, NotFinite, DescribeUnknown},
-      {"Empty columns, unknowns on which no row depends here", 5, Empty, DescribeUnknown},
-      {"Badly scaled unknowns", 5, Outlying, DescribeUnknown}};
+      {"Unknowns with a derivative that is not finite", IPSR_SHOWN, NotFinite, DescribeUnknown},
+      {"Empty columns, unknowns on which no row depends here", IPSR_SHOWN, Empty, DescribeUnknown},
+      {"Badly scaled unknowns", IPSR_SHOWN, Outlying, DescribeUnknown}};
   Vec *work, ones, sums, row_scales, column_scales;
 
   PetscFunctionBegin;

@@ -5,7 +5,7 @@
   #include <slepcsvd.h>
 
   #define TOLERANCE    1e-2 /* on residuals, so the values have about three digits */
-  #define MAX_RESTARTS 50
+  #define MAX_RESTARTS 50   /* values at the ends of a spectrum need a few; more means a cluster */
 
 enum {
   LEFT,
@@ -51,6 +51,7 @@ static PetscErrorCode FindEigenvector(Mat shell, PetscInt side, Vec z, PetscBool
 
   PetscFunctionBegin;
   PetscCall(EPSCreate(PetscObjectComm((PetscObject)shell), &eps));
+  PetscCall(EPSSetOptionsPrefix(eps, IPSR_PREFIX));
   PetscCall(EPSSetOperators(eps, shell, NULL));
   PetscCall(EPSSetProblemType(eps, EPS_HEP));
   PetscCall(EPSSetWhichEigenpairs(eps, side == LEFT ? EPS_LARGEST_REAL : EPS_SMALLEST_REAL));
@@ -117,6 +118,7 @@ static PetscErrorCode FindLargest(Mat A, PetscReal *value)
   PetscCall(MatNorm(A, NORM_INFINITY, value));
   if (*value == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SVDCreate(PetscObjectComm((PetscObject)A), &svd));
+  PetscCall(SVDSetOptionsPrefix(svd, IPSR_PREFIX));
   PetscCall(SVDSetOperators(svd, A, NULL));
   PetscCall(SVDSetImplicitTranspose(svd, PETSC_TRUE));
   PetscCall(SVDSetTolerances(svd, TOLERANCE, MAX_RESTARTS));

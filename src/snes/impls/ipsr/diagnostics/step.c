@@ -106,7 +106,7 @@ static PetscErrorCode ListLastBlockers(const IPSRDiagnosis *d)
 
 PetscErrorCode IPSRReportStep(IPSRDiagnosis *d)
 {
-  static const IPSRFinding blocking = {"Pairs that block the Newton step", 5, Blocking, DescribeBlock};
+  static const IPSRFinding blocking = {"Pairs that block the Newton step", IPSR_SHOWN, Blocking, DescribeBlock};
   PetscInt                 pairs = 0, terms = 0;
   PetscBool                unique = PETSC_FALSE;
   Vec                      change;
