@@ -5,6 +5,8 @@
 
 #define UNKNOWN_PATTERN (-1) /* PETSc's nonzero state for a matrix that a PC has not seen */
 #define LOOSEST_FORCING 0.01 /* Eisenstat and Walker's own limit of 0.9 stalls interior steps */
+#define THIN_SHARE      0.5  /* of pinned rows, from which a factorization is given none of their zeros, */
+#define THIN_SIZE       1000 /* if it is large enough to outweigh the making of a matrix */
 
 /* vinewtonrsls leaves a smaller matrix in the KSP, which would refuse ours */
 static PetscErrorCode DropOtherSizes(IPSRProblem problem)
@@ -62,6 +64,25 @@ static Mat HeldMatrix(const IPSROperator *op)
   return IPSROperatorIsLendable(op) ? op->original : op->matrix;
 }
 
+/* A factorization fills in around the zeros of pinned rows as if they were entries. Where those rows are the most, that
+   costs more than a new symbolic phase. Factors that are to be lagged must keep their pattern. */
+static PetscErrorCode ThinOut(IPSRNewton newton, PC pc)
+{
+  SNES      snes   = newton->problem->snes;
+  Mat       matrix = IPSROperatorMatrix(IPSRNewtonPmat(newton));
+  PetscInt  N;
+  PetscBool aij, factors;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(matrix, &N, NULL));
+  if (newton->thin || N < THIN_SIZE || newton->npinned < THIN_SHARE * (PetscReal)N || snes->lagpreconditioner != 1)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)matrix, &aij, MATSEQAIJ, MATMPIAIJ, ""));
+  PetscCall(IPSRWillFactor(pc, N, &factors));
+  if (aij && factors) PetscCall(IPSRCreateThinCopy(matrix, &newton->thin));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Hands over a new Newton matrix. A stand-in that comes back to a PC which has seen nothing else since needs no new symbolic phase */
 PetscErrorCode IPSRKSPSetOperators(IPSRNewton newton)
 {
@@ -73,6 +94,8 @@ PetscErrorCode IPSRKSPSetOperators(IPSRNewton newton)
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(ThinOut(newton, pc));
+  if (newton->thin) pmat = newton->thin;
   PetscCall(PetscObjectGetId((PetscObject)pmat, &id));
   returns = (PetscBool)(id == newton->taken && IPSRPCNonzeroState(pc) == UNKNOWN_PATTERN);
   PetscCall(KSPSetOperators(ksp, HeldMatrix(&newton->amat), pmat));

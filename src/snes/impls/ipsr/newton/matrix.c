@@ -42,11 +42,15 @@ static PetscErrorCode FindPins(IPSRNewton newton)
   PetscScalar *mask;
 
   PetscFunctionBegin;
-  newton->pinned = problem->pins;
-  if (!newton->pinned && !IPSRNewtonIsInterior(newton)) {
-    for (PetscInt i = 0; i < problem->n && !newton->pinned; i++) newton->pinned = IPSRIsPinned(problem->kind[i]);
-    PetscCall(IPSRAnyRank(problem->comm, &newton->pinned));
+  newton->npinned = 0;
+  if (!IPSRNewtonIsInterior(newton)) {
+    PetscInt count = 0;
+
+    for (PetscInt i = 0; i < problem->n; i++) count += IPSRIsPinned(problem->kind[i]);
+    newton->npinned = (PetscReal)count;
+    PetscCall(IPSRReduce(problem->comm, MPIU_SUM, 1, &newton->npinned));
   }
+  newton->pinned = (PetscBool)(problem->pins || newton->npinned > 0);
   if (!newton->pinned) PetscFunctionReturn(PETSC_SUCCESS);
   if (!newton->free) PetscCall(VecDuplicate(newton->rhs, &newton->free));
   PetscCall(VecGetArrayWrite(newton->free, &mask));
@@ -137,10 +141,13 @@ PetscErrorCode IPSRNewtonTouch(IPSRNewton newton)
   const PetscInt count = ListOperators(newton, operators);
 
   PetscFunctionBegin;
+  if (newton->thin) PetscCall(PetscObjectStateIncrease((PetscObject)newton->thin));
   for (PetscInt k = 0; k < count; k++) {
     Mat held = IPSROperatorIsLendable(operators[k]) ? operators[k]->original : operators[k]->matrix;
 
-    if (held) PetscCall(PetscObjectStateIncrease((PetscObject)held));
+    if (!held) continue;
+    PetscCall(PetscObjectStateIncrease((PetscObject)held));
+    PetscCall(PetscObjectCompose((PetscObject)held, IPSR_DENSE_BLOCK, NULL));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -154,6 +161,7 @@ PetscErrorCode IPSRFormMatrices(IPSRNewton newton, PetscReal shift)
   PetscInt        count;
 
   PetscFunctionBegin;
+  PetscCall(MatDestroy(&newton->thin));
   PetscCall(SetUpOperators(newton));
   PetscCall(FindPins(newton));
   newton->altered = (PetscBool)(problem->replaces || newton->pinned || IPSRNewtonHasBarrier(newton) || shift != 0);
@@ -190,6 +198,7 @@ PetscErrorCode IPSRNewtonShift(IPSRNewton newton, PetscReal shift)
   PetscCall(VecScale(newton->work[0], shift - newton->status.shift));
   PetscCall(VecAXPY(newton->diagonal, 1, newton->work[0]));
   for (PetscInt k = 0; k < count; k++) PetscCall(IPSROperatorAddDiagonal(operators[k], newton->work[0]));
+  if (newton->thin) PetscCall(MatDiagonalSet(newton->thin, newton->work[0], ADD_VALUES));
   PetscCall(IPSRNewtonTouch(newton));
   newton->status.shift = shift;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -31,6 +31,7 @@ PetscErrorCode IPSRNewtonReset(IPSRNewton newton)
 
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDestroy(vectors[k]));
+  PetscCall(MatDestroy(&newton->thin));
   PetscCall(IPSROperatorDestroy(&newton->amat));
   PetscCall(IPSROperatorDestroy(&newton->pmat));
   newton->held = PETSC_FALSE;

@@ -17,7 +17,8 @@
 
 #include "newton.h"
 
-#define IPSR_KSP_DEFAULT_RTOL 1e-5 /* PETSc's, by which a tolerance is known not to be the user's */
+#define IPSR_KSP_DEFAULT_RTOL 1e-5            /* PETSc's, by which a tolerance is known not to be the user's */
+#define IPSR_DENSE_BLOCK      "DiagonalBlock" /* a view of its storage that a parallel dense matrix keeps */
 
 /* How one of the user's matrices is imitated */
 typedef enum {
@@ -68,6 +69,8 @@ struct _n_IPSRNewton {
   Vec              diagonal;   /* D, the diagonal of the pinned rows, and the proximal term */
   Vec              free;       /* 0 in the pinned rows and 1 in the others, if pinned */
   PetscBool        pinned;     /* some rank has pinned rows */
+  PetscReal        npinned;    /* how many there are in an active-set step */
+  Mat              thin;       /* the preconditioning matrix without their zeros, if that pays */
   PetscBool        altered;    /* the Newton matrix is not the Jacobian */
   PetscReal        pin_weight; /* of the diagonal of the pinned rows, beside its natural size */
   Vec              coupling;   /* what the pinned columns contribute to each row of an active-set step, */
@@ -137,6 +140,7 @@ PETSC_INTERN PetscErrorCode IPSRMultigridKeepsHierarchy(IPSRNewton, PC, PetscBoo
 
 /* pcipsr.c */
 PETSC_INTERN PetscErrorCode PCCreate_IPSR(PC);
+PETSC_INTERN PetscErrorCode IPSRWillFactor(PC, PetscInt, PetscBool *);
 PETSC_INTERN PetscErrorCode PCIPSRGetPatience(PC, PetscInt *);
 
 /* matrix.c */
@@ -166,6 +170,7 @@ PETSC_INTERN PetscErrorCode IPSRLacksDiagonal(Mat, PetscBool *);
 PETSC_INTERN PetscErrorCode IPSRGetPatternState(Mat, PetscObjectState *);
 PETSC_INTERN PetscErrorCode IPSRViewAsAIJ(Mat, Mat *);
 PETSC_INTERN PetscErrorCode IPSRCreateWideCopy(IPSRProblem, Mat, Mat *);
+PETSC_INTERN PetscErrorCode IPSRCreateThinCopy(Mat, Mat *);
 PETSC_INTERN PetscErrorCode IPSRReplaceRows(IPSRProblem, const PetscReal[], Mat);
 PETSC_INTERN PetscErrorCode IPSRCopyProperties(Mat, Mat);
 

@@ -292,6 +292,16 @@ PetscErrorCode PCIPSRSwitchToDirect(PC pc, PetscBool *switched)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether a PC of any type is a complete factorization, for a matrix of this order */
+PetscErrorCode IPSRWillFactor(PC pc, PetscInt N, PetscBool *factors)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCIPSR, factors));
+  if (*factors) *factors = (PetscBool)(N <= DIRECT_LIMIT || ((PC_IPSR *)pc->data)->escalated);
+  else PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, factors, PCLU, PCCHOLESKY, PCREDUNDANT, ""));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The iterations after which another preconditioner, or another matrix, is the better bet */
 PetscErrorCode PCIPSRGetPatience(PC pc, PetscInt *iterations)
 {
