@@ -6,7 +6,7 @@ static const char help[] =
 
 // TEST ranks=1,3
 
-#include <petscdmda.h>
+#include <ipsrdmda.h>
 #include "report.h"
 
 typedef struct {
@@ -101,7 +101,8 @@ static void RachfordRice(const PetscScalar x[], PetscScalar R[REGIMES], PetscSca
 }
 
 /* x = (T, V). The boundaries are the bubble point and the dew point. */
-static PetscErrorCode Flash(SNES snes, PetscInt d, const PetscScalar x[], PetscScalar r[], PetscScalar g[], void *ctx)
+static PetscErrorCode Flash(SNES snes, const DMDALocalInfo *field, MatStencil cell, const PetscScalar x[],
+                            PetscScalar r[], PetscScalar g[], void *ctx)
 {
   PetscScalar R[REGIMES], slope[REGIMES][2];
 
@@ -114,8 +115,8 @@ static PetscErrorCode Flash(SNES snes, PetscInt d, const PetscScalar x[], PetscS
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode FlashJacobian(SNES snes, PetscInt d, const PetscScalar x[], PetscScalar r[], PetscScalar g[],
-                                    void *ctx)
+static PetscErrorCode FlashJacobian(SNES snes, const DMDALocalInfo *field, MatStencil cell, const PetscScalar x[],
+                                    PetscScalar r[], PetscScalar g[], void *ctx)
 {
   PetscScalar R[REGIMES], slope[REGIMES][2];
 
@@ -155,19 +156,15 @@ static PetscErrorCode CreateUniform(DM da, Cell cell, Vec *X)
 
 static PetscErrorCode Declare(SNES snes, DMDALocalInfo *field)
 {
-  Vec      lower, upper;
-  PetscInt first, last;
+  const PetscInt   row    = 1;                    /* V's */
+  const MatStencil cols[] = {{.c = 0}, {.c = 1}}; /* the cell's own T and V */
+  Vec              lower, upper;
 
   PetscFunctionBeginUser;
   PetscCall(CreateUniform(field->da, (Cell){150, 0}, &lower));
   PetscCall(CreateUniform(field->da, (Cell){600, 1}, &upper));
   PetscCall(SNESIPSRSetDomainLimits(snes, lower, upper));
-  PetscCall(VecGetOwnershipRange(lower, &first, &last));
-  for (PetscInt k = first; k < last; k += 2) {
-    const PetscInt cols[] = {k, k + 1};
-
-    PetscCall(SNESIPSRAddDisjunction(snes, REGIMES, REGIMES - 1, 1, &cols[1], 2, cols, Flash, FlashJacobian, NULL));
-  }
+  PetscCall(SNESIPSRAddGridDisjunction(snes, REGIMES, REGIMES - 1, 1, &row, 2, cols, Flash, FlashJacobian, NULL));
   PetscCall(SNESIPSRSetNames(snes, Name, field));
   PetscCall(VecDestroy(&lower));
   PetscCall(VecDestroy(&upper));
@@ -190,7 +187,7 @@ static PetscErrorCode CheckRegimes(SNES snes, Vec X, PetscBool *obeyed)
     PetscScalar    r[REGIMES], g[REGIMES - 1];
 
     PetscCheck(t >= 0, PETSC_COMM_SELF, PETSC_ERR_PLIB, "No term holds in cell %" PetscInt_FMT, d);
-    PetscCall(Flash(snes, d, &x[2 * d], r, g, NULL));
+    PetscCall(Flash(snes, NULL, (MatStencil){0}, &x[2 * d], r, g, NULL));
     worst = PetscMax(worst, PetscAbsScalar(r[t]));
     if (t > LIQUID) worst = PetscMax(worst, -g[t - 1]);
     if (t < VAPOUR) worst = PetscMax(worst, g[t]);

@@ -57,7 +57,7 @@ PetscErrorCode IPSRSetTermRows(const IPSRDiagnosis *diagnosis, PetscBool scales,
 static PetscBool Holds(View view, PetscInt term)
 {
   for (PetscInt k = 0; k < IPSRCountValues(&view.d); k++) {
-    const PetscReal value = view.values[k] / PetscAbsReal(view.sizes[k]), sign = IPSRRequiredSign(&view.d, term, k);
+    const PetscReal value = view.values[k] / view.sizes[k], sign = IPSRRequiredSign(&view.d, term, k);
 
     if (k / view.d.nrows == term && !(PetscAbsReal(value) <= IPSR_DEGENERATE)) return PETSC_FALSE;
     if (sign != 0 && !(sign * value >= -IPSR_DEGENERATE)) return PETSC_FALSE;
@@ -247,7 +247,7 @@ static PetscReal Blocking(const IPSRDiagnosis *diagnosis, PetscInt i)
 
     for (PetscInt c = 0; c < view.d.ncols; c++)
       change += view.gradients[k * view.d.ncols + c] * diagnosis->extra[0][view.d.col + c];
-    reach = PetscMin(reach, IPSRFractionToZero(sign * view.values[k], sign * change, PetscAbsReal(view.sizes[k])));
+    reach = PetscMin(reach, IPSRFractionToZero(sign * view.values[k], sign * change, view.sizes[k]));
   }
   return 1 - reach;
 }

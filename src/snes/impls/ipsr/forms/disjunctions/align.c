@@ -4,6 +4,7 @@
 #include <petscblaslapack.h>
 
 #define NEGLIGIBLE 1e-6  /* share of a gradient that finite differences could have made up */
+#define SINGULAR   1e-12 /* a matrix of factors may be far from well scaled, and still be right */
 #define AGREEMENT  0.999 /* cosine from which two rows are taken for the same equation */
 
 static size_t LapackRoom(const IPSRDisjunction *d)
@@ -48,7 +49,7 @@ static PetscReal AlignRow(PetscInt n, const PetscReal scale[], const PetscReal n
 }
 
 /* The rows of two terms may come in any order or combination. Least squares finds it, from gradients a and b that are
-   stored by columns. It is used unless it is nearly singular, as when the terms are unrelated. */
+   stored by columns. It is used unless it is singular, as when the terms are unrelated. */
 static PetscErrorCode MixRows(const IPSRDisjunction *d, PetscReal a[], PetscReal b[], PetscReal work[],
                               PetscReal turn[])
 {
@@ -67,8 +68,7 @@ static PetscErrorCode MixRows(const IPSRDisjunction *d, PetscReal a[], PetscReal
     PetscCallBLAS("LAPACKgesvd",
                   LAPACKgesvd_("N", "N", &n, &n, b, &lead, singular, NULL, &one, NULL, &one, work, &room, &info));
   PetscCall(PetscFPTrapPop());
-  if (info || rank < n || !(singular[n - 1] > PetscSqrtReal(NEGLIGIBLE) * PetscMax(singular[0], 1)))
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (info || rank < n || !(singular[n - 1] > SINGULAR * PetscMax(singular[0], 1))) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt k = 0; k < n; k++) {
     const PetscReal factor = turn[k * n + k];
 

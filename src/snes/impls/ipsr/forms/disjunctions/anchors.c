@@ -8,7 +8,9 @@
 
 #define DEEPEST    0.1  /* an anchor lies about as deep as the slack of its side, but no deeper than this, */
 #define SHALLOWEST 1e-6 /* and no nearer to the boundary, where a law may be singular */
-#define TRIES      4    /* at a crossing, before the other side is left out of the model */
+#define ON_TARGET  0.25 /* share of its length by which a crossing may miss a boundary that is not linear */
+#define FAINT      0.02 /* share of the row below which a side is not worth a new anchor */
+#define TRIES      8    /* at a crossing, before the other side is left out of the model */
 
 /* A link that is still to be crossed, and the term from whose anchor */
 typedef struct {
@@ -18,6 +20,7 @@ typedef struct {
 typedef struct {
   PetscInt  pending, tries;
   PetscReal depth;
+  PetscBool inward; /* the next crossing is none, but takes the first anchor away from its boundary */
 } Progress;
 
 /* What a group needs for its walks: each array has a part for each disjunction */
@@ -31,7 +34,8 @@ typedef struct {
 typedef struct {
   IPSRModel           m;
   const IPSRMeasures *measures;
-  const PetscReal    *x, *scale, *sizes, *slacks;
+  const PetscReal    *x, *before; /* the iterate, and that of the last model or NULL */
+  const PetscReal    *scale, *sizes, *slacks;
   Progress           *progress;
   Crossing           *crossings;
   PetscReal          *anchors, *work;
@@ -42,7 +46,7 @@ typedef struct {
 typedef struct {
   IPSRForm         form;
   IPSRMeasures     measures;
-  const PetscReal *x, *w;
+  const PetscReal *x, *before, *w;
   Walks            walks;
 } Context;
 
@@ -54,11 +58,12 @@ static inline Walk WalkOf(const Context *context, const IPSRDisjunction *d, size
   return (Walk){.m         = IPSRModelOf(all, d),
                 .measures  = &context->measures,
                 .x         = context->x + d->col,
+                .before    = all->modelled ? context->before + d->col : NULL,
                 .scale     = context->measures.scale + d->col,
                 .sizes     = all->sizes + d->value,
                 .slacks    = context->w + d->slack,
                 .progress  = walks->progress + k,
-                .crossings = walks->crossings + k * IPSRCountLinks(d),
+                .crossings = walks->crossings + k * d->nterms,
                 .anchors   = walks->anchors + k * d->nterms * d->ncols,
                 .work      = all->work,
                 .point     = walks->point + k * d->ncols,
@@ -130,29 +135,112 @@ static void Settle(const Walk *walk, PetscInt branch, PetscInt term)
   }
 }
 
+/* How deep the slacks hold the argument of the side that the iterate is not on */
+static PetscReal SoftDepth(const Walk *walk, PetscInt link)
+{
+  const PetscReal product = walk->slacks[2 * link] * walk->slacks[2 * link + 1];
+
+  return PetscMin(product / (PetscAbsReal(walk->m.links[link].distance) + PetscSqrtReal(product)), DEEPEST);
+}
+
+/* The first term is aligned with nothing, and only scaled */
+static void TurnFirst(const Walk *walk, PetscInt term)
+{
+  const PetscInt nrows = walk->m.d->nrows, ncols = walk->m.d->ncols;
+  PetscReal     *turn = walk->m.turns + term * nrows * nrows;
+
+  for (PetscInt j = 0, value = term * nrows; j < nrows; j++, value++) {
+    PetscReal size = 0;
+
+    for (PetscInt c = 0; c < ncols; c++)
+      size = PetscMax(size, PetscAbsReal(walk->gradients[value * ncols + c]) * walk->scale[c]);
+    for (PetscInt k = 0; k < nrows; k++) turn[j * nrows + k] = j == k ? 1 / (size > 0 ? size : walk->sizes[value]) : 0;
+  }
+}
+
+/* A law may be singular on a boundary, as a square root is. So an iterate that is nearer to one than the slacks are
+   deep is no anchor. */
+static void ShunBoundary(const Walk *walk, PetscInt term)
+{
+  Progress *progress = walk->progress;
+  PetscInt  nearest  = -1;
+
+  for (PetscInt k = 0; k < progress->pending; k++) {
+    const PetscInt  link     = walk->crossings[k].link;
+    const PetscReal distance = PetscAbsReal(walk->m.links[link].distance);
+
+    if (distance < SoftDepth(walk, link) && (nearest < 0 || distance < PetscAbsReal(walk->m.links[nearest].distance)))
+      nearest = link;
+  }
+  progress->inward = (PetscBool)(nearest >= 0);
+  if (progress->inward) walk->crossings[progress->pending++] = (Crossing){nearest, term};
+}
+
+/* Whether the iterate is still in the region of the last model's first term, and far from its boundaries */
+static PetscBool IsRemote(const Walk *walk, PetscInt term)
+{
+  const IPSRDisjunction *d = walk->m.d;
+
+  for (PetscInt l = 0; l >= 0; l = IPSRBranch(d, l, IPSRSideOfTerm(d, l, term))) {
+    const IPSRLink *link = &walk->m.links[l];
+    const PetscReal sign = IPSRSideOfTerm(d, l, term) ? 1 : -1, product = walk->slacks[2 * l] * walk->slacks[2 * l + 1];
+    const PetscReal distance =
+        link->distance + IPSRAlong(d->ncols, walk->m.normals + l * d->ncols, walk->before, walk->x);
+
+    if (!link->known[0] || !link->known[1] || sign * link->distance <= 0 || sign * distance <= 0) return PETSC_FALSE;
+    if (product * link->width > FAINT * distance * distance) return PETSC_FALSE;
+  }
+  return PETSC_TRUE;
+}
+
+/* Renews the line of the term that is taken, and moves the rest of the model to the iterate as it is */
+static void Carry(const Walk *walk, PetscInt term)
+{
+  const IPSRDisjunction *d    = walk->m.d;
+  PetscReal             *line = walk->m.lines;
+
+  for (PetscInt k = 0; k < d->nterms * d->nrows; k++, line += 1 + d->ncols)
+    if (IPSRIsKnown(&walk->m, k / d->nrows)) line[0] += IPSRAlong(d->ncols, line + 1, walk->before, walk->x);
+  FormLine(walk, term, IPSRLineOf(&walk->m, term));
+  for (PetscInt l = 0; l < IPSRCountLinks(d); l++) {
+    IPSRLink       *link    = &walk->m.links[l];
+    PetscReal      *normal  = walk->m.normals + l * d->ncols;
+    const PetscReal square  = IPSRInner(d->ncols, normal, normal, walk->scale); /* the scales may have changed */
+    const PetscReal inverse = square > 0 ? 1 / PetscSqrtReal(square) : 1;
+
+    link->distance = inverse * (link->distance + IPSRAlong(d->ncols, normal, walk->before, walk->x));
+    link->zones[0] = link->zones[1] = 0;
+    for (PetscInt c = 0; c < d->ncols; c++) normal[c] *= inverse;
+  }
+}
+
 /* Begins at the iterate. If the term that is taken is undefined there, the nearest one stands alone. */
 static void Begin(IPSRDisjunctions all, Walk *walk)
 {
   const IPSRDisjunction *d = walk->m.d;
   PetscInt               term;
   PetscBool              taken;
-  PetscReal              error, *turn;
+  PetscReal              error;
 
   walk->values    = all->base + d->value;
   walk->gradients = all->gradients + d->gradient;
   *walk->progress = (Progress){0};
   for (PetscInt c = 0; c < d->ncols; c++) walk->point[c] = walk->x[c];
-  for (PetscInt t = 0; t < d->nterms; t++) IPSRLineOf(&walk->m, t)[0] = (PetscReal)NAN;
-  for (PetscInt l = 0; l < IPSRCountLinks(d); l++) /* a first idea of where the boundaries are */
-    walk->m.links[l] = (IPSRLink){.distance = Measure(walk, l, walk->m.normals + l * d->ncols)};
   term  = IPSRTermTaken(d, 0, walk->values, walk->sizes);
   taken = IsDefined(walk, term);
+  if (taken && walk->before && IsRemote(walk, term)) {
+    Carry(walk, term);
+    return;
+  }
+  for (PetscInt t = 0; t < d->nterms; t++) IPSRLineOf(&walk->m, t)[0] = (PetscReal)NAN;
+  for (PetscInt k = 0; k < IPSRCountLinks(d) * d->nrows; k++) walk->m.jumps[k] = 0;
+  for (PetscInt l = 0; l < IPSRCountLinks(d); l++) /* a first idea of where the boundaries are */
+    walk->m.links[l] = (IPSRLink){.distance = Measure(walk, l, walk->m.normals + l * d->ncols)};
   if (!taken) term = IPSRNearestTerm(d, IPSRScaledValues(all, d, all->base), &error);
-  turn = walk->m.turns + term * d->nrows * d->nrows;
-  for (PetscInt j = 0; j < d->nrows; j++)
-    for (PetscInt k = 0; k < d->nrows; k++) turn[j * d->nrows + k] = j == k ? 1 / walk->sizes[term * d->nrows + j] : 0;
+  TurnFirst(walk, term);
   Settle(walk, 0, term);
-  if (!taken) walk->progress->pending = 0;
+  if (taken) ShunBoundary(walk, term);
+  else walk->progress->pending = 0;
 }
 
 static inline const Crossing *NextCrossing(const Walk *walk)
@@ -163,7 +251,7 @@ static inline const Crossing *NextCrossing(const Walk *walk)
 /* 1 if the crossing leads to the second side, and else -1 */
 static inline PetscReal Heading(const Walk *walk)
 {
-  return walk->m.links[NextCrossing(walk)->link].known[0] ? 1 : -1;
+  return walk->m.links[NextCrossing(walk)->link].known[walk->progress->inward] ? 1 : -1;
 }
 
 static inline PetscReal DistanceAt(const Walk *walk, PetscInt link, const PetscReal point[])
@@ -181,23 +269,20 @@ static void Move(const Walk *walk, const PetscReal from[], const PetscReal norma
         IPSRConfine(walk->measures, walk->m.d->col + c, from[c] + distance * normal[c] * PetscSqr(walk->scale[c]));
 }
 
-/* Chooses the first point for a crossing. It stays in the nearer half of the first region that it enters. */
+/* Chooses the first point for a crossing. It goes at most half the way to the next boundary. */
 static void Aim(const Walk *walk)
 {
   const IPSRDisjunction *d    = walk->m.d;
   const Crossing        *next = NextCrossing(walk);
   const PetscReal *from = walk->anchors + next->from * d->ncols, *normal = walk->m.normals + next->link * d->ncols;
   const PetscReal  heading = Heading(walk), gap = -heading * DistanceAt(walk, next->link, from);
-  const PetscReal  product = walk->slacks[2 * next->link] * walk->slacks[2 * next->link + 1];
-  PetscReal        depth   = product / (PetscAbsReal(walk->m.links[next->link].distance) + PetscSqrtReal(product));
+  PetscReal        depth = PetscMax(SoftDepth(walk, next->link), walk->progress->inward ? 0 : SHALLOWEST);
 
-  depth = PetscClipInterval(depth, SHALLOWEST, DEEPEST);
-  for (PetscInt link = IPSRBranch(d, next->link, heading > 0); link >= 0;) {
+  for (PetscInt link = 0; link < IPSRCountLinks(d); link++) {
     const PetscReal approach = heading * IPSRInner(d->ncols, walk->m.normals + link * d->ncols, normal, walk->scale);
-    const PetscReal distance = DistanceAt(walk, link, from) + approach * (gap + SHALLOWEST / 2);
+    const PetscReal room     = approach != 0 ? -DistanceAt(walk, link, from) / approach - gap : 0;
 
-    if (distance * approach < 0) depth = PetscMax(PetscMin(depth, -distance / approach / 2), SHALLOWEST / 2);
-    link = IPSRBranch(d, link, distance > 0);
+    if (link != next->link && room > SHALLOWEST) depth = PetscMin(depth, room / 2);
   }
   walk->progress->depth = depth;
   Move(walk, from, normal, heading * (gap + depth));
@@ -214,7 +299,7 @@ static void AimAgain(const Walk *walk, const PetscReal normal[], PetscReal reach
     for (PetscInt c = 0; c < ncols; c++) walk->point[c] = (walk->point[c] + from[c]) / 2;
     return;
   }
-  if (reached > 0) walk->progress->depth /= 10;
+  if (reached > 0 && reached < 2 * walk->progress->depth) walk->progress->depth /= 10;
   Move(walk, walk->point, normal, Heading(walk) * (walk->progress->depth - reached));
 }
 
@@ -234,6 +319,31 @@ static void FindJump(const Walk *walk, const PetscReal normal[], const PetscReal
 
     jump[j] = size - PetscClipInterval(size, -margin, margin);
   }
+}
+
+/* A condition that is not linear tells the distance from its boundary better beside it than at the iterate */
+static void Relocate(const Walk *walk, PetscInt link, const PetscReal normal[], PetscReal distance)
+{
+  const PetscInt ncols = walk->m.d->ncols;
+
+  distance += IPSRAlong(ncols, normal, walk->point, walk->x);
+  if (PetscAbsReal(walk->m.links[link].distance) < DEEPEST || distance * walk->m.links[link].distance <= 0) return;
+  walk->m.links[link].distance = distance;
+  for (PetscInt c = 0; c < ncols; c++) walk->m.normals[link * ncols + c] = normal[c];
+}
+
+/* Makes the point the anchor of the first term, if that holds there */
+static void ArriveInward(const Walk *walk, PetscBool defined)
+{
+  const IPSRDisjunction *d    = walk->m.d;
+  const Crossing         next = *NextCrossing(walk);
+
+  if (defined && IPSRTermTaken(d, 0, walk->values, walk->sizes) == next.from && IsDefined(walk, next.from)) {
+    TurnFirst(walk, next.from);
+    Settle(walk, ~next.from, next.from);
+    walk->m.links[next.link].zones[Heading(walk) > 0] = SoftDepth(walk, next.link);
+  }
+  *walk->progress = (Progress){.pending = walk->progress->pending - 1};
 }
 
 /* Aligns the new term with its neighbour: as that is at the same point or, if it is undefined there, at its anchor */
@@ -261,6 +371,8 @@ static PetscErrorCode Arrive(const Walk *walk, PetscInt term, const PetscReal no
   walk->progress->tries = 0;
   if (!IPSRAllFinite(IPSRLineSize(d), new)) PetscFunctionReturn(PETSC_SUCCESS);
   walk->m.links[next.link].known[side] = 1;
+  walk->m.links[next.link].zones[side] = PetscMin(reached, SoftDepth(walk, next.link));
+  Relocate(walk, next.link, normal, (side ? 1 : -1) * reached);
   Settle(walk, IPSRBranch(d, next.link, side), term);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -278,7 +390,9 @@ static PetscErrorCode Land(const Walk *walk, PetscBool defined)
                                      PetscAbsReal(reached - depth) > 2 * (gap + depth));
 
   PetscFunctionBegin;
-  if (!lost && IsDefined(walk, term)) PetscCall(Arrive(walk, term, normal, reached));
+  if (!lost && IsDefined(walk, term) &&
+      (PetscAbsReal(reached - depth) <= depth + gap * ON_TARGET || walk->progress->tries >= TRIES / 2))
+    PetscCall(Arrive(walk, term, normal, reached));
   else if (++walk->progress->tries < TRIES) AimAgain(walk, normal, reached, lost);
   else *walk->progress = (Progress){.pending = walk->progress->pending - 1};
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -314,9 +428,11 @@ static PetscErrorCode Advance(const Context *context, const IPSRDisjunction *fir
     Walk walk = WalkOf(context, &d, (size_t)k);
 
     if (!begun) Begin((IPSRDisjunctions)context->form->data, &walk);
+    else if (walk.progress->inward) ArriveInward(&walk, defined);
     else if (NextCrossing(&walk)) PetscCall(Land(&walk, defined));
     if (NextCrossing(&walk)) *going = PETSC_TRUE;
-    else PetscCall(PetscArraycpy(walk.point, walk.x, d.ncols));
+    else
+      for (PetscInt c = 0; c < d.ncols; c++) walk.point[c] = walk.x[c];
     if (NextCrossing(&walk) && !walk.progress->tries) Aim(&walk);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -332,7 +448,7 @@ static PetscErrorCode CreateWalks(IPSRDisjunctions all, Walks *walks)
     const size_t           n = d->batch->formulation ? 0 : (size_t)IPSRGroupSize(d);
 
     members   = PetscMax(members, n);
-    links     = PetscMax(links, n * IPSRCountLinks(d));
+    links     = PetscMax(links, n * d->nterms);
     anchors   = PetscMax(anchors, n * d->nterms * d->ncols);
     point     = PetscMax(point, n * d->ncols);
     values    = PetscMax(values, n * IPSRCountValues(d));
@@ -353,13 +469,17 @@ PetscErrorCode IPSRLinearizePieces(IPSRForm form, const PetscReal w[])
   PetscFunctionBegin;
   PetscCall(CreateWalks(all, walks));
   PetscCall(IPSRGetMeasures(all, &context.measures));
-  PetscCall(VecGetArrayRead(all->columns.base, &context.x));
+  PetscCall(VecGetArrayRead(all->columns.x, &context.x));
+  PetscCall(VecGetArrayRead(all->columns.base, &context.before));
   IPSRForEachGroup(all, d) {
     PetscBool going = (PetscBool)!d.batch->formulation;
 
     for (PetscBool begun = PETSC_FALSE; going; begun = PETSC_TRUE) PetscCall(Advance(&context, &d, begun, &going));
   }
-  PetscCall(VecRestoreArrayRead(all->columns.base, &context.x));
+  PetscCall(VecRestoreArrayRead(all->columns.base, &context.before));
+  PetscCall(VecRestoreArrayRead(all->columns.x, &context.x));
+  PetscCall(VecCopy(all->columns.x, all->columns.base));
+  all->modelled = PETSC_TRUE;
   PetscCall(IPSRRestoreMeasures(all, &context.measures));
   PetscCall(
       PetscFree6(walks->progress, walks->crossings, walks->anchors, walks->point, walks->values, walks->gradients));

@@ -1,22 +1,22 @@
-/* The paper's formulation (30). A link with b rows and c boundaries has m = b + c slacks p and as many q:
+/* The paper's formulation (30), for two terms. With b rows and c boundaries it has m = b + c slacks p and as many q:
 
        r_0 - p = 0        r_1 - q = 0        g - p + q = 0        G_s = sum_t p_t q_{t+s}, the index cyclic
-
-   In a chain, link t adds to the rows r_0 either nothing or the difference D = r_{t+1} - r_t. What it adds is +-p, and
-   what it leaves of D is +-q, with the signs that D has above and below the boundary.
 
    There is no closed form for the elimination: a QR factorization of the slacks' columns does it. */
 #include "disjunction.h"
 #include <petscblaslapack.h>
 
+/* A single pair starts this much further in, so that G outweighs the curvature of an unscaled F in the potential */
+#define PAIR_DEPTH 3
+
 static inline PetscInt Width(const IPSRDisjunction *d)
 {
-  return d->nrows + IPSRLinkWidth(d);
+  return d->nrows + d->nboundaries;
 }
 
 static inline PetscInt CountSlacks(const IPSRDisjunction *d)
 {
-  return 2 * Width(d) * (d->nterms - 1);
+  return 2 * Width(d);
 }
 
 /* One disjunction's equations by columns: the slacks, the values, and the right-hand side. The rows of G are last. */
@@ -41,34 +41,19 @@ static size_t LayOut(const IPSRDisjunction *d, PetscReal work[], System *system)
   return (equations + 2) * (slacks + others);
 }
 
-/* The linear equations: the rows first, then those of each link */
+/* The linear equations: those of the first term, then those of the second, then the boundaries */
 static void FormLinearEquations(const IPSRLocal *local, System *system)
 {
-  const IPSRDisjunction *d = local->d;
-  const PetscInt         m = Width(d), n = system->nequations;
-  PetscReal             *A = system->slacks, *B = system->values;
+  const PetscInt nrows = local->d->nrows, m = Width(local->d), n = system->nequations;
+  PetscReal     *A = system->slacks, *B = system->values;
 
   for (PetscInt k = 0; k < n * (system->nslacks + system->nothers); k++) A[k] = 0;
-  for (PetscInt j = 0; j < d->nrows; j++) B[j + n * j] = 1;
-  for (PetscInt link = 0; link < d->nterms - 1; link++) {
-    for (PetscInt j = 0; j < m; j++) {
-      const PetscInt row = d->nrows + link * m + j, p = 2 * m * link + j, q = p + m, value = link * d->nrows + j;
+  for (PetscInt k = 0; k < IPSRCountValues(local->d); k++) B[k + n * k] = 1;
+  for (PetscInt p = 0; p < m; p++) {
+    const PetscInt row = nrows + p, q = m + p;
 
-      if (j >= d->nrows) {
-        B[row + n * (IPSRLinkBoundary(d, link) + j - d->nrows)] = 1;
-        A[row + n * p]                                          = -1;
-        A[row + n * q]                                          = 1;
-      } else if (d->nterms == 2) {
-        B[row + n * (value + d->nrows)] = 1;
-        A[j + n * p] = A[row + n * q] = -1;
-      } else {
-        B[row + n * (value + d->nrows)] = 1;
-        B[row + n * value]              = -1;
-        A[j + n * p]                    = local->sides[value] & 2 ? -1 : 1;
-        A[row + n * p]                  = -A[j + n * p];
-        A[row + n * q]                  = local->sides[value] & 1 ? 1 : -1;
-      }
-    }
+    A[(p < nrows ? p : row) + n * p] = -1;
+    A[row + n * q]                   = p < nrows ? -1 : 1;
   }
 }
 
@@ -130,30 +115,26 @@ static PetscErrorCode Declare_Cyclic(const IPSRDisjunction *d, IPSRProducts *G, 
   const PetscInt m = Width(d);
 
   PetscFunctionBegin;
-  for (PetscInt p = d->slack; p < d->slack + CountSlacks(d); p += 2 * m) {
-    for (PetscInt s = 0; s < m; s++) {
-      for (PetscInt t = 0; t < m; t++) PetscCall(IPSRProductsAdd(G, p + t, p + m + (t + s) % m));
-      IPSRProductsEndRow(G);
-    }
+  for (PetscInt s = 0; s < m; s++) {
+    for (PetscInt t = 0; t < m; t++) PetscCall(IPSRProductsAdd(G, d->slack + t, d->slack + m + (t + s) % m));
+    IPSRProductsEndRow(G);
   }
   G->nslacks += CountSlacks(d);
   *work = LayOut(d, NULL, NULL);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* No two slacks of a side start equal, for their circulant would be singular */
+/* No two slacks of a side start equal, for their circulant would be singular. They rise in the same order on both. */
 static void Start_Cyclic(const IPSRLocal *local, PetscReal mu, PetscReal w[])
 {
   const IPSRDisjunction *d = local->d;
   const PetscInt         m = Width(d);
 
   for (PetscInt k = 0; k < CountSlacks(d); k++) {
-    const PetscInt link = k / (2 * m), side = (k / m) % 2, j = k % m;
-    PetscReal      value = 0;
+    const PetscInt  side = k / m, j = k % m;
+    const PetscReal value = j < d->nrows ? local->v[side * d->nrows + j] : (side ? -1 : 1) * local->v[d->nrows + j];
 
-    if (j >= d->nrows) value = (side ? -1 : 1) * local->v[IPSRLinkBoundary(d, link) + j - d->nrows];
-    else if (d->nterms == 2) value = local->v[side * d->nrows + j];
-    w[d->slack + k] = PetscMax(value, 0) + PetscSqrtReal(mu) * (1 + (PetscReal)(side ? j : m - 1 - j));
+    w[d->slack + k] = PetscMax(value, 0) + IPSRLeastSlack(m, mu) * (m > 1 ? 1 + (PetscReal)j : PAIR_DEPTH);
   }
 }
 
@@ -202,10 +183,7 @@ static PetscErrorCode Recover_Cyclic(const IPSRLocal *local, const PetscReal w[]
 
 static PetscInt Guess_Cyclic(const IPSRDisjunction *d, const PetscReal w[], const PetscReal previous[])
 {
-  PetscInt term = 0;
-
-  while (term < d->nterms - 1 && IPSRSecondSideShrinks(d->slack + 2 * Width(d) * term, Width(d), w, previous)) term++;
-  return term;
+  return IPSRSecondSideShrinks(d->slack, Width(d), w, previous) ? 1 : 0;
 }
 
 const IPSRFormulation IPSRFormulationCyclic = {Declare_Cyclic,   Start_Cyclic,   Infeasibility_Cyclic,

@@ -58,7 +58,7 @@ typedef struct {
   VecScatter gather;
   PetscInt  *unknowns; /* these three are NULL unless some column is the time or a rate */
   PetscReal *factors, *offsets;
-  Vec        x, base;             /* at the point last evaluated, and at that of the derivatives */
+  Vec        x, base;             /* at the point last evaluated, and at that of the model of pieces.h */
   Vec        scale, lower, upper; /* the limits may be NULL */
   Vec        other;               /* of any other vector */
   PetscBool  limited;             /* lower and upper are those of this solve */
@@ -79,20 +79,20 @@ typedef struct {
   size_t     nrows, ncols, room[3]; /* allocated for batches, rows and cols */
   PetscBool  changed;               /* since the last solve */
 
-  IPSRColumns  columns;
-  IPSRHistory  history;
-  PetscBool    transient; /* on some rank */
-  size_t       nvalues;
-  PetscReal   *values; /* at the point last evaluated */
-  PetscReal   *base;   /* at the point of the derivatives; after an active-set solve, as predicted for its end */
-  PetscReal   *gradients;
-  PetscReal   *sizes;  /* that scale the values; negative to turn a residual round */
-  signed char *sides;  /* see FindSides() */
-  PetscInt    *terms;  /* guessed or, after the solve, found */
-  char        *jumped; /* interior steps have converged to a jump of this disjunction */
+  IPSRColumns columns;
+  IPSRHistory history;
+  PetscBool   transient; /* on some rank */
+  size_t      nvalues;
+  PetscReal  *values; /* at the point last evaluated */
+  PetscReal  *base;   /* at the point of the derivatives; after an active-set solve, as predicted for its end */
+  PetscReal  *gradients;
+  PetscReal  *sizes;  /* that scale the values */
+  PetscInt   *terms;  /* guessed or, after the solve, found */
+  char       *jumped; /* interior steps have converged to a jump of this disjunction */
 
   struct IPSRLink *links;
   PetscReal       *model;
+  PetscBool        modelled; /* in the present scales */
 
   PetscReal *v, *dv, *weights, *rhs, *block, *work; /* for one disjunction at a time */
   PetscReal *kept, *shifted, *boundaries;           /* for one call of a callback */
@@ -213,9 +213,8 @@ static inline PetscInt IPSRGroupSize(const IPSRDisjunction *d)
 typedef struct {
   const IPSRDisjunction *d;
   const IPSRProducts    *G;
-  const PetscReal       *v;     /* scaled values */
-  const signed char     *sides; /* for each value, see FindSides() */
-  PetscReal             *work;  /* as much as the formulation asked for */
+  const PetscReal       *v;    /* scaled values */
+  PetscReal             *work; /* as much as the formulation asked for */
 } IPSRLocal;
 
 /* The formulations that give each value a slack, as the paper does. They never see the unknowns behind the values. */
@@ -235,6 +234,13 @@ struct IPSRFormulation {
 };
 
 PETSC_INTERN const IPSRFormulation IPSRFormulationSigns, IPSRFormulationCyclic;
+
+/* The least starting slack, where a side has the given number. Any product is possible for a single pair. The residuals
+   behind several slacks limit each other, as the fractions of a whole do, and large products may have no point at all. */
+static inline PetscReal IPSRLeastSlack(PetscInt width, PetscReal mu)
+{
+  return (width > 1 ? 0.1 : 1) * PetscSqrtReal(mu);
+}
 
 /* Which term the slacks of the two sides of a link favour: the one whose slacks shrink faster */
 static inline PetscBool IPSRSecondSideShrinks(PetscInt first, PetscInt width, const PetscReal w[],

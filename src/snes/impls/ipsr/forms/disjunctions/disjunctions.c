@@ -1,6 +1,9 @@
 /* The disjunction form: hands each disjunction to its formulation, and puts the result in the Newton system */
 #include "pieces.h"
 
+#define FEW_PRODUCTS 100 /* beyond this number the first products grow with it, */
+#define MOST_BOOST   30  /* up to this factor, from which it costs more steps to bring them down than it saves */
+
 /* Whether an interior step, which has slacks w, goes by the model of pieces.h */
 static inline PetscBool ByPieces(const IPSRDisjunction *d, const PetscReal w[])
 {
@@ -11,7 +14,7 @@ static IPSRLocal Localize(IPSRForm form, const IPSRDisjunction *d, const PetscRe
 {
   IPSRDisjunctions all = (IPSRDisjunctions)form->data;
 
-  return (IPSRLocal){d, &form->problem->G, IPSRScaledValues(all, d, values), all->sides + d->value, all->work};
+  return (IPSRLocal){d, &form->problem->G, IPSRScaledValues(all, d, values), all->work};
 }
 
 /* Copies all->rhs to the rows of a disjunction */
@@ -36,7 +39,10 @@ static void TurnRowsUp(IPSRDisjunctions all, const IPSRModel *m)
         slope += m->row[j * width + 1 + c] * (all->transient ? all->columns.factors[d->col + c] : 1);
     if (!(slope < 0)) continue;
     for (PetscInt e = 0; e < width; e++) m->row[j * width + e] *= -1;
-    for (PetscInt l = 0; l < IPSRCountLinks(d); l++) m->pulls[l * d->nrows + j] *= -1;
+    for (PetscInt l = 0; l < IPSRCountLinks(d); l++) {
+      m->pulls[l * d->nrows + j] *= -1;
+      m->jumps[l * d->nrows + j] *= -1;
+    }
     for (PetscInt t = 0; t < d->nterms; t++) {
       for (PetscInt e = 0; e < width && IPSRIsKnown(m, t); e++) IPSRLineOf(m, t)[j * width + e] *= -1;
       for (PetscInt k = 0; k < d->nrows && IPSRIsKnown(m, t); k++) m->turns[(t * d->nrows + j) * d->nrows + k] *= -1;
@@ -63,19 +69,20 @@ static PetscErrorCode Remodel_Disjunctions(IPSRForm form, IPSRPoint *point)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* In a large problem a front has far to travel, and a step moves it about as far as the slacks are deep */
 static PetscErrorCode Start_Disjunctions(IPSRForm form, PetscReal mu, IPSRPoint *point)
 {
-  IPSRDisjunctions all = (IPSRDisjunctions)form->data;
+  IPSRDisjunctions all   = (IPSRDisjunctions)form->data;
+  const PetscReal  depth = PetscSqrtReal(mu * PetscClipInterval(form->problem->n2 / FEW_PRODUCTS, 1, MOST_BOOST));
 
   PetscFunctionBegin;
   IPSRForEach(all, d) {
     const IPSRLocal local = Localize(form, &d, all->values);
 
     if (d.batch->formulation) d.batch->formulation->start(&local, mu, point->w);
-    else
-      for (PetscInt k = 0; k < d.batch->nslacks; k++)
-        point->w[d.slack + k] = PetscSqrtReal(mu * (getenv("MU") ? atof(getenv("MU")) : 1));
+    for (PetscInt k = 0; k < d.batch->nslacks && !d.batch->formulation; k++) point->w[d.slack + k] = depth;
   }
+  all->modelled = PETSC_FALSE;
   PetscCall(Remodel_Disjunctions(form, point));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -77,9 +77,10 @@ static const char *Objection(const IPSRBatch *batch)
 /* The point that has a given place among those of this rank */
 static MatStencil PointAt(const DMDALocalInfo *info, PetscInt place)
 {
-  return (MatStencil){.i = info->xs + place % info->xm,
-                      .j = info->ys + place / info->xm % info->ym,
-                      .k = info->zs + place / info->xm / info->ym};
+  const PetscInt line = place / info->xm, plane = info->dim > 2 ? line / info->ym : 0;
+
+  return (MatStencil){
+      .i = info->xs + place - line * info->xm, .j = info->ys + line - plane * info->ym, .k = info->zs + plane};
 }
 
 MatStencil IPSRGridPoint(IPSRForm form, const IPSRDisjunction *d)

@@ -84,13 +84,15 @@ static void FindBox(const IPSRModel *m, PetscInt link, const PetscReal scale[])
 
   for (int side = 1; side >= 0 && outer->inner < 0 && IsOpen(outer); side--) {
     const PetscInt inner = IPSRBranch(m->d, link, side);
-    PetscReal      cosine;
+    PetscReal      cosine, width;
 
     if (inner < 0 || !IsOpen(&m->links[inner])) continue;
-    cosine       = IPSRInner(ncols, m->normals + link * ncols, m->normals + inner * ncols, scale);
-    outer->far   = (signed char)(Sign(side) * cosine > 0);
-    outer->width = Sign(side) * outer->distance - Sign(outer->far) * m->links[inner].distance;
-    if (PetscAbsReal(cosine) >= PARALLEL && outer->width > PETSC_SQRT_MACHINE_EPSILON) outer->inner = (signed char)side;
+    cosine     = IPSRInner(ncols, m->normals + link * ncols, m->normals + inner * ncols, scale);
+    outer->far = (signed char)(Sign(side) * cosine > 0);
+    width      = Sign(side) * outer->distance - Sign(outer->far) * m->links[inner].distance;
+    if (PetscAbsReal(cosine) < PARALLEL || !(width > PETSC_SQRT_MACHINE_EPSILON)) continue;
+    outer->inner = (signed char)side;
+    outer->width = m->links[inner].width = width;
   }
 }
 
@@ -196,6 +198,7 @@ void IPSRPiecesCombine(const IPSRModel *m, const PetscReal scale[], PetscReal wo
 
   for (PetscInt l = 0; l < IPSRCountLinks(d); l++) {
     m->links[l].inner = -1;
+    m->links[l].width = 1;
     for (int side = 0; side < 2; side++) m->links[l].slacks[side] = w[d->slack + 2 * l + side];
     for (PetscInt j = 0; j < d->nrows; j++) m->pulls[l * d->nrows + j] = 0;
   }
@@ -248,15 +251,19 @@ void IPSRPiecesRecover(const IPSRModel *m, const PetscReal target[], const Petsc
   Recover(m, 0, target, dx, dw);
 }
 
-/* The term that the model takes at x */
-static PetscInt TermOfModel(const IPSRModel *m, const PetscReal base[], const PetscReal x[])
+/* The term that the model takes at x, and whether x lies between a boundary and that term's anchor */
+static PetscInt TermOfModel(const IPSRModel *m, const PetscReal base[], const PetscReal x[], PetscBool *shallow)
 {
   const PetscInt ncols  = m->d->ncols;
   PetscInt       branch = 0;
 
-  while (branch >= 0)
-    branch = IPSRBranch(m->d, branch,
-                        m->links[branch].distance + IPSRAlong(ncols, m->normals + branch * ncols, base, x) > 0);
+  *shallow = PETSC_FALSE;
+  while (branch >= 0) {
+    const PetscReal distance = m->links[branch].distance + IPSRAlong(ncols, m->normals + branch * ncols, base, x);
+
+    if (PetscAbsReal(distance) < m->links[branch].zones[distance > 0]) *shallow = PETSC_TRUE;
+    branch = IPSRBranch(m->d, branch, distance > 0);
+  }
   return ~branch;
 }
 
@@ -268,7 +275,8 @@ void IPSRPiecesResidual(IPSRDisjunctions all, const IPSRModel *m, const PetscRea
   const IPSRDisjunction *d      = m->d;
   const PetscReal       *values = all->values + d->value, *slacks = w + d->slack;
   const PetscInt         taken = IPSRTermTaken(d, 0, values, all->sizes + d->value), nrows = d->nrows;
-  PetscInt               term = TermOfModel(m, base, x);
+  PetscBool              shallow;
+  PetscInt               term = TermOfModel(m, base, x, &shallow);
 
   if (!IPSRIsKnown(m, taken)) {
     PetscReal error;
@@ -284,6 +292,7 @@ void IPSRPiecesResidual(IPSRDisjunctions all, const IPSRModel *m, const PetscRea
     rows[j] = -line[0] - IPSRAlong(d->ncols, line + 1, base, x);
     for (PetscInt k = 0; k < nrows; k++)
       rows[j] += m->turns[(taken * nrows + j) * nrows + k] * values[taken * nrows + k];
+    if (shallow && IPSRIsFinite(rows[j])) rows[j] = 0;
     rows[j] += row[0] + IPSRAlong(d->ncols, row + 1, base, x);
     for (PetscInt l = 0; l < IPSRCountLinks(d); l++) {
       const PetscReal *old = m->links[l].slacks;

@@ -20,7 +20,8 @@
 typedef struct IPSRLink {
   PetscReal   distance;  /* of the iterate from the boundary; negative on the first side */
   PetscReal   slacks[2]; /* of each side, when the model was made */
-  PetscReal   width;     /* of the region between this boundary and the inner one */
+  PetscReal   zones[2];  /* on each side, the depth within which the law gives way to its line */
+  PetscReal   width;     /* of the box that the link shares, or 1 */
   signed char inner;     /* the side whose link has a parallel boundary and shares a box with this one, or -1 */
   signed char far;       /* the side of that link which faces away from this one */
   signed char known[2];  /* whether each side has a model */

@@ -77,10 +77,10 @@ static PetscErrorCode CheckAll(IPSRForm form, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The paper's formulation knows no nested branches */
+/* The paper's formulation is one of two terms */
 static const IPSRFormulation *ChooseFormulation(const IPSROptions *options, const IPSRBatch *batch)
 {
-  if (options->formulation == SNES_IPSR_FORMULATION_CYCLIC && !batch->forks) return &IPSRFormulationCyclic;
+  if (options->formulation == SNES_IPSR_FORMULATION_CYCLIC && batch->first.nterms == 2) return &IPSRFormulationCyclic;
   return batch->first.nboundaries ? NULL : &IPSRFormulationSigns;
 }
 
@@ -114,7 +114,7 @@ static PetscErrorCode FreeStorage(IPSRDisjunctions all)
   PetscFunctionBegin;
   PetscCall(IPSRColumnsDestroy(&all->columns));
   PetscCall(IPSRHistoryDestroy(&all->history));
-  PetscCall(PetscFree7(all->values, all->base, all->gradients, all->sizes, all->sides, all->terms, all->jumped));
+  PetscCall(PetscFree6(all->values, all->base, all->gradients, all->sizes, all->terms, all->jumped));
   PetscCall(PetscFree2(all->links, all->model));
   PetscCall(PetscFree6(all->v, all->dv, all->weights, all->rhs, all->block, all->work));
   PetscCall(PetscFree3(all->kept, all->shifted, all->boundaries));
@@ -163,8 +163,8 @@ static PetscErrorCode CreateStorage(IPSRForm form, size_t work)
     IPSRSkip(&end, batch->n);
   }
   all->nvalues = end.value;
-  PetscCall(PetscCalloc7(end.value, &all->values, end.value, &all->base, end.gradient, &all->gradients, end.value,
-                         &all->sizes, end.value, &all->sides, all->n, &all->terms, all->n, &all->jumped));
+  PetscCall(PetscCalloc6(end.value, &all->values, end.value, &all->base, end.gradient, &all->gradients, end.value,
+                         &all->sizes, all->n, &all->terms, all->n, &all->jumped));
   PetscCall(PetscMalloc2(end.link, &all->links, end.model, &all->model));
   PetscCall(CreateWorkSpace(all, work));
   PetscCall(IPSRColumnsCreate(form));

@@ -25,7 +25,8 @@ static PetscErrorCode Declare_Signs(const IPSRDisjunction *d, IPSRProducts *G, s
 
 static void Start_Signs(const IPSRLocal *local, PetscReal mu, PetscReal w[])
 {
-  for (PetscInt k = 0; k < 2 * local->d->nrows; k++) w[local->d->slack + k] = PetscMax(local->v[k], PetscSqrtReal(mu));
+  for (PetscInt k = 0; k < 2 * local->d->nrows; k++)
+    w[local->d->slack + k] = PetscMax(local->v[k], IPSRLeastSlack(local->d->nrows, mu));
 }
 
 static PetscReal Infeasibility_Signs(const IPSRLocal *local, const PetscReal w[])

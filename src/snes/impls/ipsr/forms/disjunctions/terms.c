@@ -72,7 +72,7 @@ static const PetscReal *ValuesIn(IPSRForm form, const IPSRDisjunction *d, const 
   for (PetscInt k = 0; k < IPSRCountValues(d); k++) {
     const PetscReal size = IPSRValueSize(all, d, k, columns);
 
-    all->v[k] = all->values[d->value + k] / IPSRSizeNearRoot(size, PetscAbsReal(all->sizes[d->value + k]));
+    all->v[k] = all->values[d->value + k] / IPSRSizeNearRoot(size, all->sizes[d->value + k]);
   }
   return all->v;
 }
