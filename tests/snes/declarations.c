@@ -92,6 +92,18 @@ static PetscErrorCode SetLowerLimit(SNES snes, PetscReal first_field, PetscReal 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* An error keeps SNESSolve() from dropping the vector that it made */
+static PetscErrorCode CheckRefusal(SNES snes, const char text[])
+{
+  Vec x;
+
+  PetscFunctionBeginUser;
+  CheckError(SNESSolve(snes, NULL, NULL), text);
+  PetscCall(SNESGetSolution(snes, &x));
+  PetscCall(VecDestroy(&x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Points beside an edge keep the function's rows, unless the grid is periodic */
 static PetscErrorCode FollowsTheGrid(PetscBool periodic)
 {
@@ -126,7 +138,7 @@ static PetscErrorCode BadGrids(void)
 
     PetscCall(Create(DM_BOUNDARY_NONE, &snes));
     PetscCall(AddClimb(snes, faults[k].field, faults[k].neighbour));
-    CheckError(SNESSolve(snes, NULL, NULL), faults[k].text);
+    PetscCall(CheckRefusal(snes, faults[k].text));
     PetscCall(SNESDestroy(&snes));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -156,7 +168,7 @@ static PetscErrorCode BadBranches(void)
     CheckError(SNESIPSRSetBranches(snes, 3, then[k]), "Add a disjunction");
     PetscCall(AddByIndex(snes, 4));
     PetscCall(SNESIPSRSetBranches(snes, k ? 3 : 2, then[k]));
-    CheckError(SNESSolve(snes, NULL, NULL), "branches");
+    PetscCall(CheckRefusal(snes, "branches"));
     PetscCall(SNESDestroy(&snes));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -175,7 +187,7 @@ static PetscErrorCode IndicesCannotFollow(void)
     if (k == 1) PetscCall(SNESIPSRSetProducts(snes, 0, NULL, NULL, NULL));
     if (k == 2) PetscCall(SetLowerLimit(snes, -1, -2));
     PetscCall(SNESSetGridSequence(snes, 1));
-    CheckError(SNESSolve(snes, NULL, NULL), kinds[k]);
+    PetscCall(CheckRefusal(snes, kinds[k]));
     PetscCall(SNESDestroy(&snes));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -191,7 +203,7 @@ static PetscErrorCode ChangeOfType(void)
     PetscCall(AddClimb(snes, 1, (MatStencil){.i = -1, .j = -1, .c = 1}));
     PetscCall(SNESSetType(snes, SNESNEWTONLS));
     if (back) PetscCall(SNESSetType(snes, SNESIPSR));
-    CheckError(SNESSolve(snes, NULL, NULL), "The disjunctions were dropped");
+    PetscCall(CheckRefusal(snes, "The disjunctions were dropped"));
     if (back) {
       PetscCall(AddClimb(snes, 1, (MatStencil){.i = -1, .j = -1, .c = 1}));
       PetscCall(SNESSolve(snes, NULL, NULL));
