@@ -109,6 +109,14 @@ static PetscReal Flow(PetscReal drop)
   return q[term];
 }
 
+/* How far a flow is from the law. The heads may be off by the solver's relative tolerance, which a square root magnifies. */
+static PetscReal Miss(PetscReal before, PetscReal flow, PetscReal after)
+{
+  const PetscReal drop = before - after, doubt = 1e-8 * fmax(fabs(before), fabs(after));
+
+  return flow - PetscClipInterval(flow, Flow(drop - doubt), Flow(drop + doubt));
+}
+
 /* x = (head before, flow, head) */
 static PetscErrorCode Terms(SNES snes, PetscInt d, const PetscScalar x[], PetscScalar r[], PetscScalar g[], void *ctx)
 {
@@ -162,7 +170,7 @@ static PetscErrorCode Balances(DMDALocalInfo *info, void *unknowns, void *residu
   Node       *f = (Node *)residuals;
 
   for (PetscInt i = info->xs; i < info->xs + info->xm; i++) {
-    f[i].flow = x[i].flow - (i ? Flow(x[i - 1].head - x[i].head) : 0);
+    f[i].flow = i ? Miss(x[i - 1].head, x[i].flow, x[i].head) : x[i].flow;
     if (i == 0 || i == info->mx - 1) f[i].head = x[i].head - (i ? 0 : top);
     else f[i].head = Carried(x, i + 1) - Carried(x, i) + leak * x[i].head + Scatter(i, 78.233) - 0.5;
   }

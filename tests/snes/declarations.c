@@ -92,15 +92,17 @@ static PetscErrorCode SetLowerLimit(SNES snes, PetscReal first_field, PetscReal 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An error keeps SNESSolve() from dropping the vector that it made */
+/* An error may keep SNESSolve() from dropping the vector that it made */
 static PetscErrorCode CheckRefusal(SNES snes, const char text[])
 {
-  Vec x;
+  Vec      x;
+  PetscInt references;
 
   PetscFunctionBeginUser;
   CheckError(SNESSolve(snes, NULL, NULL), text);
   PetscCall(SNESGetSolution(snes, &x));
-  PetscCall(VecDestroy(&x));
+  PetscCall(PetscObjectGetReference((PetscObject)x, &references));
+  if (references > 1) PetscCall(VecDestroy(&x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
