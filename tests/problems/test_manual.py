@@ -14,7 +14,8 @@ def blocks(root, page, language):
 def test_listings_come_from_the_examples(root):
     valve, *excerpts = blocks(root, "problems.md", "c")
     assert valve == (root / "examples/checkvalve.c").read_text()
-    sources = " ".join(word for path in (root / "examples").glob("*.c") for word in path.read_text().split())
+    programs = [*root.glob("examples/*.c"), *root.glob("tests/conditional/*.c")]
+    sources = " ".join(word for path in programs for word in path.read_text().split())
     assert excerpts
     for excerpt in excerpts:
         assert " ".join(excerpt.split()) in sources

@@ -8,6 +8,7 @@ from paper_models import MODELS, error
 from paper_runs import METHODS, TABLE1, reference, solve
 from paper_solvable import heatex_outlet, solvable
 from sweep import sweep
+from tables import LITERAL
 
 BOUNDS = ["-valves_as_bounds"]
 
@@ -60,12 +61,25 @@ def test_reference_with_valves_as_bounds(launch, ranks):
     check_reference(partial(launch, ranks=ranks), "pipeline", BOUNDS)
 
 
+def base_cases(launch, options):
+    return [solve(launch, problem, [{}], options)[0] for problem in MODELS]
+
+
+def test_defaults_in_all(launch):
+    assert sum(run.iterations for run in base_cases(launch, [])) <= 40
+
+
+def test_the_papers_own_settings(launch):
+    runs = base_cases(launch, LITERAL.split())
+    assert all(run.solved for run in runs if run.converged or run.problem != "pipeline"), [*map(str, runs)]
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_each_method_without_the_finish(launch, method):
     options = [*METHODS[method].split(), "-snes_ipsr_finish", "0"]
-    for problem in MODELS:
-        (run,) = solve(launch, problem, [{}], options)
-        assert run.solved, str(run)
+    runs = base_cases(launch, options)
+    assert all(run.solved for run in runs), [*map(str, runs)]
+    assert sum(run.iterations for run in runs) <= sum(row[list(METHODS).index(method)] for row in TABLE1.values())
     (run,) = solve(launch, "pipeline", [{}], options + BOUNDS)
     assert run.solved and run.iterations <= TABLE1["pipeline"][list(METHODS).index(method)], str(run)
 

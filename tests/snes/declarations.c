@@ -92,17 +92,21 @@ static PetscErrorCode SetLowerLimit(SNES snes, PetscReal first_field, PetscReal 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An error may keep SNESSolve() from dropping the vector that it made */
+/* An error on a refined grid may keep SNESSolve() from dropping the vector that it made */
 static PetscErrorCode CheckRefusal(SNES snes, const char text[])
 {
-  Vec      x;
+  DM       da;
+  Vec      x, last;
   PetscInt references;
 
   PetscFunctionBeginUser;
-  CheckError(SNESSolve(snes, NULL, NULL), text);
-  PetscCall(SNESGetSolution(snes, &x));
-  PetscCall(PetscObjectGetReference((PetscObject)x, &references));
-  if (references > 1) PetscCall(VecDestroy(&x));
+  PetscCall(SNESGetDM(snes, &da));
+  PetscCall(DMCreateGlobalVector(da, &x));
+  CheckError(SNESSolve(snes, NULL, x), text);
+  PetscCall(SNESGetSolution(snes, &last));
+  PetscCall(PetscObjectGetReference((PetscObject)last, &references));
+  if (last != x && references > 1) PetscCall(VecDestroy(&last));
+  PetscCall(VecDestroy(&x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
