@@ -7,6 +7,7 @@ import importlib
 import json
 import os
 import re
+import resource
 import shutil
 import subprocess
 import sys
@@ -21,9 +22,9 @@ from markdown_table import markdown
 from robustness_ipopt import with_gaps
 
 PAGE = Path(__file__).resolve().parents[1] / "docs/robustness.md"
-TIMEOUT = 60  # seconds for one run
+CPU_SECONDS = 30  # for one run; a limit on the clock would depend on what else the machine does
 PETSC_PEERS = ("vinewtonssls", "vinewtonrsls")
-PEER_OPTIONS = "pc_type=lu pc_factor_mat_solver_type=umfpack snes_atol=1e-8 snes_rtol=0 snes_stol=0 snes_max_it=500"
+PEER_OPTIONS = "pc_type=lu pc_factor_shift_type=nonzero snes_atol=1e-8 snes_rtol=0 snes_stol=0 snes_max_it=500"
 
 FIELDS = {
     "contact": [
@@ -69,13 +70,9 @@ Job = Callable[[], Run]
 
 
 def execute(command: Sequence[object], **options: Any) -> str:
-    """What a program prints; nothing if its time runs out."""
-    try:
-        return subprocess.run(
-            list(map(str, command)), capture_output=True, text=True, timeout=TIMEOUT, **options
-        ).stdout
-    except subprocess.TimeoutExpired:
-        return ""
+    """What a program prints."""
+    limit = partial(resource.setrlimit, resource.RLIMIT_CPU, (CPU_SECONDS, CPU_SECONDS))
+    return subprocess.run(list(map(str, command)), capture_output=True, text=True, preexec_fn=limit, **options).stdout
 
 
 def run_model(check: Any, path: Path, program: Path, options: str, restate: bool = False) -> Run:

@@ -1,7 +1,9 @@
 """`if`, `abs`, `min`, `max` and piecewise-linear terms. The answers are judged here, not by the driver."""
 
+import math
 import os
 import random
+import re
 import sys
 
 import conditional_models as models
@@ -128,3 +130,37 @@ def test_example_in_the_manual(run, root):
     output = run(sys.executable, script, env={"PATH": f"{PROGRAM.parent}{os.pathsep}{os.environ['PATH']}"}).stdout
     assert script.read_text() in manual and output in manual
     assert [line.split()[-1] for line in output.splitlines()] == ["dry", "weir", "drowned"]
+
+
+def random_expression(rng, point, depth):
+    """Continuous, in prefix notation, with its value at the point."""
+    if depth == 0:
+        j, slope, shift = rng.randrange(len(point)), rng.choice((-2, 1, 1, 0.5)), rng.choice((0, 0, 1, -0.3))
+        return f"o0 o2 n{slope} v{j} n{shift}", slope * point[j] + shift
+    (a, x), (b, y) = (random_expression(rng, point, rng.randrange(depth)) for _ in range(2))
+    return rng.choice(
+        [
+            (f"o0 {a} {b}", x + y),
+            (f"o2 {a} o37 {b}", x * math.tanh(y)),
+            (f"o15 {a}", abs(x)),
+            (f"o11 2 {a} {b}", min(x, y)),
+            (f"o12 2 {a} n0.4", max(x, 0.4)),
+            (f"o35 o29 {a} {b} o0 {b} o5 o1 {a} {b} n1.5 {a}", y + (x - y) ** 1.5 if x > y else x),
+            (f"o35 o21 o28 {a} n-1 o23 {a} n1 o2 {b} o1 n1 o2 {a} {a} n0", y * (1 - x * x) if abs(x) <= 1 else 0),
+        ]
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rewriting_keeps_the_value_of_any_nest(tmp_path, seed):
+    """The last equation is flat at the start, so the model is rewritten. That alone must give the answer."""
+    rng = random.Random(seed)
+    point = [rng.uniform(-2, 2) for _ in range(3)]
+    expressions = [random_expression(rng, point, 4) for _ in range(8)]
+    bodies = [f"o1 v{j} n{x!r}" for j, x in enumerate(point)]
+    bodies += [f"o1 v{3 + k} {text}" for k, (text, _) in enumerate(expressions)]
+    path = write_equations(tmp_path, [*bodies, "o1 o12 2 v11 n99 n100"], [0.1] * 12)
+    answer = call(path, "snes_converged_reason")
+    assert answer.x == approx([*point, *(value for _, value in expressions), 100], abs=1e-6)
+    _, rewritten, last = re.findall(r"solve (.*) due to .* (\d+)", answer.output)
+    assert rewritten[0] == "converged" and int(last[1]) <= 1
