@@ -163,21 +163,30 @@ static PetscErrorCode MakeConsistent(System *system, Part block, Budget *budget)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Briefly from the guess, then from a consistent start, then from the guess at length. A block that still fails keeps
-   its guess, which is a better start for the whole than a point where the solver stalled. */
-static PetscErrorCode SolveBlock(System *system, Part block, Budget *budget)
+typedef enum {
+  TRY_BRIEFLY,
+  TRY_TORN,
+  TRY_AT_LENGTH
+} Try;
+
+/* A block that fails keeps its guess, which is a better start for the whole than a point where the solver stalled */
+static PetscErrorCode SolveBlock(System *system, Part block, Budget *budget, bool *moved)
 {
-  double *guess;
-  bool    solved = false;
+  const bool is_whole = block.count == system->nunknowns; /* which has been tried from its guess */
+  const Try  first    = block.count == 1 ? TRY_AT_LENGTH : is_whole ? TRY_TORN : TRY_BRIEFLY;
+  const Try  last     = is_whole ? TRY_TORN : TRY_AT_LENGTH;
+  double    *guess;
+  bool       solved = false;
 
   PetscFunctionBeginUser;
   PetscCall(PetscMalloc1(block.count, &guess));
   Save(system, block, guess);
-  for (int try = block.count > 1 ? 0 : 2; try < 3 && !solved && budget->used < budget->limit; try++) {
-    if (try == 1) PetscCall(MakeConsistent(system, block, budget));
-    PetscCall(SolvePart(system, block, try == 0, budget, &solved));
+  for (Try try = first; try <= last && !solved && budget->used < budget->limit; try++) {
+    if (try == TRY_TORN) PetscCall(MakeConsistent(system, block, budget));
+    PetscCall(SolvePart(system, block, try == TRY_BRIEFLY, budget, &solved));
     if (!solved) Restore(system, block, guess);
   }
+  *moved |= solved;
   if (!solved)
     PetscCall(PetscInfo(NULL, "The block of %d unknowns around %s is not solved\n", block.count,
                         ModelVariableName(system->model, block.variables[0])));
@@ -186,20 +195,24 @@ static PetscErrorCode SolveBlock(System *system, Part block, Budget *budget)
 }
 
 /* An iteration on every block is less work than one on the whole, so the pass counts as its dearest block */
-PetscErrorCode BlocksSolve(const Blocks *blocks, System *system, PetscInt max_iterations, PetscInt *iterations)
+PetscErrorCode BlocksSolve(const Blocks *blocks, System *system, PetscInt max_iterations, PetscInt *iterations,
+                           bool *moved)
 {
   PetscFunctionBeginUser;
+  *moved      = false;
   *iterations = 0;
   for (int b = 0; b < blocks->count; b++) {
     const int first  = blocks->first[b];
     Budget    budget = {0, max_iterations};
 
-    PetscCall(SolveBlock(
-        system, (Part){blocks->first[b + 1] - first, &blocks->variables[first], blocks->position, first}, &budget));
+    PetscCall(SolveBlock(system,
+                         (Part){blocks->first[b + 1] - first, &blocks->variables[first], blocks->position, first},
+                         &budget, moved));
     *iterations = PetscMax(*iterations, budget.used);
   }
   /* The ranks must agree, even if their solvers round differently */
   PetscCallMPI(MPI_Bcast(system->x, system->model->nvariables, MPI_DOUBLE, 0, PETSC_COMM_WORLD));
+  PetscCallMPI(MPI_Bcast(moved, 1, MPI_C_BOOL, 0, PETSC_COMM_WORLD));
   PetscCallMPI(MPI_Bcast(iterations, 1, MPIU_INT, 0, PETSC_COMM_WORLD));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

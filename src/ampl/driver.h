@@ -176,7 +176,8 @@ typedef struct {
 } Blocks;
 
 PetscErrorCode BlocksCreate(const System *system, Blocks *blocks);
-PetscErrorCode BlocksSolve(const Blocks *blocks, System *system, PetscInt max_iterations, PetscInt *iterations);
+PetscErrorCode BlocksSolve(const Blocks *blocks, System *system, PetscInt max_iterations, PetscInt *iterations,
+                           bool *moved);
 PetscErrorCode BlocksDestroy(Blocks *blocks);
 
 /* check.c: how far a point is from satisfying the constraints as the file states them */

@@ -1,6 +1,6 @@
 /* A larger model without conditional expressions. Each held argument h = clip(t, l, u) becomes a variable with the
-   condition l <= h <= u _|_ h - t. Each choice becomes a variable y and a row that chooses among the y - f, unless it is
-   a whole equation already. The file's variables and rows keep their numbers. */
+   condition l <= h <= u _|_ h - t. Each choice becomes a variable y and a row that chooses among the y - f, unless it
+   is a whole equation already. The file's variables and rows keep their numbers. */
 #include "driver.h"
 #include "conditions.h"
 

@@ -84,14 +84,15 @@ static PetscErrorCode SolveFromStart(Course *course, Effort effort, bool diagnos
 static PetscErrorCode SolveByBlocks(Course *course, const Blocks *blocks)
 {
   PetscInt iterations;
+  bool     moved;
 
   PetscFunctionBeginUser;
   if (CourseIsOver(course)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscInfo(NULL, "Solving %d blocks in turn\n", blocks->count));
   PetscCall(CourseRewind(course));
-  PetscCall(BlocksSolve(blocks, course->system, CourseRemainder(course), &iterations));
+  PetscCall(BlocksSolve(blocks, course->system, CourseRemainder(course), &iterations, &moved));
   course->iterations += iterations;
-  PetscCall(CourseSolve(course, EFFORT_FIRST));
+  if (moved) PetscCall(CourseSolve(course, EFFORT_FIRST));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

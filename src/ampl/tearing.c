@@ -1,6 +1,6 @@
 /* Tears a block: picks unknowns that keep their guesses, so that each of the others follows from one equation.
    Modellers guess temperatures, flows and compositions, which enter many equations and nonlinearly, and leave
-   enthalpies and vapour pressures at some default. Computing the second kind from the first gives a consistent start. */
+   enthalpies and vapour pressures at some default. Computing the second kind from the first is a better start. */
 #include "driver.h"
 
 #define NONLINEAR_WEIGHT 4 /* a nonlinear use of an unknown is as good a reason to tear it as four linear ones */
