@@ -18,6 +18,7 @@ def reinstall_command() -> str:
     import json
     import shlex
     from importlib import metadata
+    from urllib.parse import unquote
 
     source = "PATH_OR_GIT_URL_OF_IPSR"
     for installed in metadata.distributions(name="ipsr", path=[str(PACKAGE.parent)]):
@@ -25,7 +26,9 @@ def reinstall_command() -> str:
         if "vcs_info" in origin:
             source = f"{origin['vcs_info']['vcs']}+{origin['url']}"
         elif origin and not origin["url"].endswith(".whl"):
-            source = origin["url"]
+            path = unquote(origin["url"].removeprefix("file://"))
+            if not origin["url"].startswith("file://") or os.path.exists(path):
+                source = origin["url"]
     python = shlex.quote(sys.executable)
     return f"{python} -m pip install --force-reinstall --no-deps --no-cache-dir {shlex.quote(source)}"
 

@@ -2,7 +2,7 @@
 
 import ctypes
 import re
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -54,9 +54,19 @@ def _convert(kind: str, argument: Any) -> Any:
     return ctypes.c_void_p(argument) if isinstance(argument, int) else argument
 
 
+def raise_error(code: int) -> NoReturn:
+    """Recent petsc4py attaches PETSc's message only in CHKERR, which it offers to extensions as a capsule."""
+    if capsule := getattr(PETSc, "__pyx_capi__", {}).get("CHKERR"):
+        name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+        pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+        address = pointer(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, name(capsule))
+        ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_int)(address)(code)
+    raise PETSc.Error(code)
+
+
 def call(name: str, *arguments: Any) -> None:
     """A pointer is an array, an address, a ctypes reference or None."""
     if PARAMETERS[name][0] == "SNES" and arguments[0] is None:
         raise TypeError("Expected a PETSc.SNES, not None")
     if code := getattr(lib, name)(*(_convert(*pair) for pair in zip(PARAMETERS[name], arguments, strict=True))):
-        raise PETSc.Error(code)
+        raise_error(code)
