@@ -203,14 +203,10 @@ static void Carry(const Walk *walk, PetscInt term)
     if (IPSRIsKnown(&walk->m, k / d->nrows)) line[0] += IPSRAlong(d->ncols, line + 1, walk->before, walk->x);
   FormLine(walk, term, IPSRLineOf(&walk->m, term));
   for (PetscInt l = 0; l < IPSRCountLinks(d); l++) {
-    IPSRLink       *link    = &walk->m.links[l];
-    PetscReal      *normal  = walk->m.normals + l * d->ncols;
-    const PetscReal square  = IPSRInner(d->ncols, normal, normal, walk->scale); /* the scales may have changed */
-    const PetscReal inverse = square > 0 ? 1 / PetscSqrtReal(square) : 1;
+    IPSRLink *link = &walk->m.links[l];
 
-    link->distance = inverse * (link->distance + IPSRAlong(d->ncols, normal, walk->before, walk->x));
+    link->distance += IPSRAlong(d->ncols, walk->m.normals + l * d->ncols, walk->before, walk->x);
     link->zones[0] = link->zones[1] = 0;
-    for (PetscInt c = 0; c < d->ncols; c++) normal[c] *= inverse;
   }
 }
 

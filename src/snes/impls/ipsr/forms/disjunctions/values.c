@@ -59,7 +59,7 @@ PetscErrorCode IPSRDisjunctionsLinearize(IPSRForm form, const IPSRPoint *point)
   PetscScalar     *x;
 
   PetscFunctionBegin;
-  PetscCall(IPSRGatherMeasures(form));
+  if (!all->columns.limited) PetscCall(IPSRGatherMeasures(form));
   PetscCall(PetscArraycpy(all->base, all->values, all->nvalues));
   PetscCall(IPSRGetMeasures(all, &measures));
   PetscCall(VecGetArray(all->columns.x, &x));
@@ -73,6 +73,7 @@ PetscErrorCode IPSRDisjunctionsLinearize(IPSRForm form, const IPSRPoint *point)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The scales are kept until the next start. If they grew with the iterate, so would the smoothing, and feed that growth. */
 PetscErrorCode IPSRDisjunctionsRescale(IPSRForm form)
 {
   IPSRDisjunctions all = (IPSRDisjunctions)form->data;
