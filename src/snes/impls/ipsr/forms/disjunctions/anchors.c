@@ -7,7 +7,7 @@
 #include "pieces.h"
 
 #define DEEPEST    0.1  /* an anchor lies about as deep as the slack of its side, but no deeper than this, */
-#define SHALLOWEST 1e-6 /* and no nearer to the boundary, where a law may be singular */
+#define SHALLOWEST 1e-6 /* and no less than this share of the way there, which rounding must not undo */
 #define ON_TARGET  0.25 /* share of its length by which a crossing may miss a boundary that is not linear */
 #define FAINT      0.02 /* share of the row below which a side is not worth a new anchor */
 #define TRIES      8    /* at a crossing, before the other side is left out of the model */
@@ -272,7 +272,7 @@ static void Aim(const Walk *walk)
   const Crossing        *next = NextCrossing(walk);
   const PetscReal *from = walk->anchors + next->from * d->ncols, *normal = walk->m.normals + next->link * d->ncols;
   const PetscReal  heading = Heading(walk), gap = -heading * DistanceAt(walk, next->link, from);
-  PetscReal        depth = PetscMax(SoftDepth(walk, next->link), walk->progress->inward ? 0 : SHALLOWEST);
+  PetscReal        depth = PetscMax(SoftDepth(walk, next->link), SHALLOWEST * (PetscAbsReal(gap) + SHALLOWEST));
 
   for (PetscInt link = 0; link < IPSRCountLinks(d); link++) {
     const PetscReal approach = heading * IPSRInner(d->ncols, walk->m.normals + link * d->ncols, normal, walk->scale);
