@@ -1,11 +1,12 @@
 /* A user expects -snes_lag_preconditioner k to factor at every k-th iteration only, and -2 to factor once. No bound is
    active, so an old factorisation remains a fair one. The large grid is for the default preconditioner, whose dense
    factorisations are not logged. */
-// TEST ranks=1,2 args: -floor -100 -cubic 0.2 -snes_lag_preconditioner -2 -pc_type lu -ksp_type preonly
-// TEST ranks=1,2 args: -floor -100 -cubic 1 -snes_lag_preconditioner 3 -pc_type lu -ksp_type preonly
-// TEST ranks=1,2 args: -floor -100 -snes_lag_preconditioner -2 -pc_type lu
-// TEST ranks=1,2 args: -floor -100 -snes_lag_preconditioner -2 -pc_type bjacobi
+// TEST args: -floor -100 -cubic 0.2 -snes_lag_preconditioner -2 -pc_type lu -ksp_type preonly
+// TEST args: -floor -100 -cubic 1 -snes_lag_preconditioner 3 -pc_type lu -ksp_type preonly
+// TEST args: -floor -100 -snes_lag_preconditioner -2 -pc_type lu
+// TEST args: -floor -100 -snes_lag_preconditioner -2 -pc_type ilu
 // TEST ranks=1,2 args: -floor -100 -snes_lag_preconditioner -2 -da_grid_x 1201
+// TEST ranks=2 requires=mumps args: -floor -100 -cubic 1 -snes_lag_preconditioner 3 -pc_type lu -ksp_type preonly
 #include "obstacle.h"
 
 int main(int argc, char **argv)

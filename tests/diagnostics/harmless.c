@@ -84,7 +84,7 @@ static PetscErrorCode TestLackOfMemory(PetscBool total)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode TestHostOptions(void)
+static PetscErrorCode TestHostOptions(PetscBool first)
 {
   Transcript text;
   PetscBool  written;
@@ -92,7 +92,7 @@ static PetscErrorCode TestHostOptions(void)
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsInsertString(NULL, "-eps_view_values :values -svd_view_values :values -tao_view :values"));
   PetscCall(SolveAndDiagnose(3, 2, text));
-  CheckSays(text, "local minimum");
+  CheckSays(text, first ? "local minimum" : "infeasib"); /* either verdict, where Tao is gone for good */
   PetscCall(PetscTestFile("values", 'r', &written));
   CheckTrue(!written);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -103,7 +103,7 @@ int main(int argc, char **argv)
   if (MPI_Init(&argc, &argv)) return 1;
   for (int pass = 0; pass < 2; pass++) {
     PetscCall(TestInitialize(&argc, &argv, help));
-    PetscCall(TestHostOptions());
+    PetscCall(TestHostOptions((PetscBool)!pass));
     PetscCall(TestLackOfMemory((PetscBool)pass));
     PetscCall(PetscFinalize());
   }

@@ -24,6 +24,9 @@ static PetscErrorCode RestoreTypes(PetscBool *available)
     if (create) PetscCall(MatRegister(matrices[k][0], (PetscErrorCode(*)(Mat))create));
   }
   *available = (PetscBool)(create != NULL);
+#if defined(TAOTERMCALLBACKS)
+  if (!TaoTermList) *available = PETSC_FALSE; /* and those of its terms not at all */
+#endif
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
