@@ -181,7 +181,7 @@ def closures(small: bool) -> Section:
         networks.append(harness.SHARED / "networks/Net6.inp")
     rows, headlines = [], []
     for path in networks:
-        results = close_each(path, 300)
+        results = close_each(path, 400 if path.stem == "town" else 100)
         ours, epanet = results.values()
         most = max(ours["unserved"].values())
         differing = sum(abs(lost - epanet["unserved"][name]) > most / 1000 for name, lost in ours["unserved"].items())
