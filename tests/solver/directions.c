@@ -88,17 +88,16 @@ static PetscErrorCode ByBoundary(SNES snes, PetscInt d, const PetscScalar x[], P
 /* The potential at a step along the direction, whether or not that stays inside */
 static PetscErrorCode PotentialAlong(SNES snes, PetscReal length, IPSRPotential *potential)
 {
-  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
-  Vec        x, f;
+  IPSRIterate it = ((SNES_IPSR *)snes->data)->iterate;
+  Vec         x, f;
 
   PetscFunctionBeginUser;
   PetscCall(VecDuplicate(snes->vec_sol, &x));
   PetscCall(VecDuplicate(snes->vec_sol, &f));
-  PetscCall(VecWAXPY(x, length, ipsr->direction.dx, snes->vec_sol));
-  for (PetscInt k = 0; k < ipsr->problem->G.nslacks; k++)
-    ipsr->w_other[k] = ipsr->w[k] + length * ipsr->direction.dw[k];
-  PetscCall(IPSREvaluate(ipsr->problem, &(IPSRPoint){x, f, NULL}));
-  PetscCall(IPSRPotentialAt(snes, f, ipsr->w_other, potential));
+  PetscCall(VecWAXPY(x, length, it->direction.dx, snes->vec_sol));
+  for (PetscInt k = 0; k < it->problem->G.nslacks; k++) it->w_other[k] = it->point.w[k] + length * it->direction.dw[k];
+  PetscCall(IPSREvaluate(it->problem, &(IPSRPoint){x, f, NULL}));
+  PetscCall(IPSRPotentialAt(it, &(IPSRPoint){x, f, it->w_other}, potential));
   PetscCall(VecDestroy(&x));
   PetscCall(VecDestroy(&f));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -115,59 +114,58 @@ static PetscReal Pair(const IPSRProducts *G, PetscInt row, const PetscReal a[], 
 }
 
 /* G(w) + G'(w) dw */
-static PetscReal Linearized(const SNES_IPSR *ipsr, PetscInt row, const PetscReal dw[])
+static PetscReal Linearized(IPSRIterate it, PetscInt row, const PetscReal dw[])
 {
-  return Pair(&ipsr->problem->G, row, ipsr->w, ipsr->w) + Pair(&ipsr->problem->G, row, ipsr->w, dw) +
-         Pair(&ipsr->problem->G, row, dw, ipsr->w);
+  return Pair(&it->problem->G, row, it->point.w, it->point.w) + Pair(&it->problem->G, row, it->point.w, dw) +
+         Pair(&it->problem->G, row, dw, it->point.w);
 }
 
 /* (24), with the slacks put back: F + F'd = 0 and G + G'd = target */
 static PetscErrorCode CheckFullSystem(SNES snes)
 {
-  SNES_IPSR    *ipsr = (SNES_IPSR *)snes->data;
+  IPSRIterate   it = ((SNES_IPSR *)snes->data)->iterate;
   IPSRPotential end;
 
   PetscFunctionBeginUser;
   PetscCall(PotentialAlong(snes, 1, &end));
-  CheckAtMost(end.infeasibility, 1e-12 * IPSRError(ipsr));
-  for (PetscInt row = 0; row < ipsr->problem->G.nrows; row++)
-    CheckClose(Linearized(ipsr, row, ipsr->direction.dw), ipsr->direction.target[row], 1e-6 * ipsr->potential.gap);
+  CheckAtMost(end.infeasibility, 1e-12 * IPSRError(&it->potential));
+  for (PetscInt row = 0; row < it->problem->G.nrows; row++)
+    CheckClose(Linearized(it, row, it->direction.dw), it->direction.target[row], 1e-6 * it->potential.gap);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* (25): the slope of the potential is at most -(1 - sigma) (zeta - n2) */
 static PetscErrorCode CheckDescent(SNES snes)
 {
-  SNES_IPSR      *ipsr = (SNES_IPSR *)snes->data;
-  const PetscReal h    = 1e-5 * PetscMin(1, ipsr->direction.longest);
+  IPSRIterate     it = ((SNES_IPSR *)snes->data)->iterate;
+  const PetscReal h  = 1e-5 * PetscMin(1, it->direction.longest);
   IPSRPotential   ahead, behind;
 
   PetscFunctionBeginUser;
   PetscCall(PotentialAlong(snes, h, &ahead));
   PetscCall(PotentialAlong(snes, -h, &behind));
-  CheckAtMost((ahead.psi - behind.psi) / (2 * h), -0.9999 * (1 - ipsr->step.sigma) * (ipsr->zeta - ipsr->problem->n2));
+  CheckAtMost((ahead.psi - behind.psi) / (2 * h), -0.9999 * (1 - it->step.sigma) * (it->zeta - it->problem->n2));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* (31), (32) and (35): the predictor aims at zero, sets sigma, and leaves the products of its own steps to correct */
 static PetscErrorCode CheckCorrector(SNES snes)
 {
-  SNES_IPSR       *ipsr      = (SNES_IPSR *)snes->data;
-  const PetscReal *predictor = ipsr->predictor.dw, length = PetscMin(1, ipsr->predictor.longest);
+  IPSRIterate      it        = ((SNES_IPSR *)snes->data)->iterate;
+  const PetscReal *predictor = it->predictor.dw, length = PetscMin(1, it->predictor.longest);
   PetscReal        gap = 0;
 
   PetscFunctionBeginUser;
-  for (PetscInt row = 0; row < ipsr->problem->G.nrows; row++) {
-    const PetscReal second_order = Pair(&ipsr->problem->G, row, predictor, predictor);
+  for (PetscInt row = 0; row < it->problem->G.nrows; row++) {
+    const PetscReal second_order = Pair(&it->problem->G, row, predictor, predictor);
 
-    CheckClose(Linearized(ipsr, row, predictor), 0, 1e-6 * ipsr->potential.gap);
-    CheckClose(Linearized(ipsr, row, ipsr->direction.dw), ipsr->step.sigma * IPSRMu(ipsr) - second_order,
-               1e-6 * ipsr->potential.gap);
-    gap += (1 - length) * Pair(&ipsr->problem->G, row, ipsr->w, ipsr->w) + length * length * second_order;
+    CheckClose(Linearized(it, row, predictor), 0, 1e-6 * it->potential.gap);
+    CheckClose(Linearized(it, row, it->direction.dw), it->step.sigma * IPSRMu(it) - second_order,
+               1e-6 * it->potential.gap);
+    gap += (1 - length) * Pair(&it->problem->G, row, it->point.w, it->point.w) + length * length * second_order;
   }
-  PetscCall(IPSRReduce(ipsr->problem->comm, MPIU_SUM, 1, &gap));
-  CheckAtMost(PetscMin(PetscPowRealInt(gap / ipsr->potential.gap, 3), ipsr->options.sigma_max),
-              ipsr->step.sigma + 1e-6);
+  PetscCall(IPSRReduce(it->problem->comm, MPIU_SUM, 1, &gap));
+  CheckAtMost(PetscMin(PetscPowRealInt(gap / it->potential.gap, 3), it->options->sigma_max), it->step.sigma + 1e-6);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -179,7 +177,7 @@ static PetscErrorCode BeforeSearch(SNESLineSearch linesearch, Vec x, Vec y, Pets
   PetscFunctionBeginUser;
   *changed = PETSC_FALSE;
   PetscCall(SNESLineSearchGetSNES(linesearch, &snes));
-  if (((SNES_IPSR *)snes->data)->step.centred) PetscFunctionReturn(PETSC_SUCCESS);
+  if (((SNES_IPSR *)snes->data)->iterate->step.centred) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(test->check(snes));
   test->checks++;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -18,7 +18,7 @@ static PetscErrorCode Classify(SNES snes, Vec bound, PetscReal sign, IS *active,
   PetscCall(PetscMalloc1(problem->n, &indices));
   if (multipliers) PetscCall(VecZeroEntries(multipliers));
   if (multipliers) PetscCall(VecGetArray(multipliers, &z));
-  PetscCall(VecGetArrayRead(ipsr->best, &x));
+  PetscCall(VecGetArrayRead(ipsr->strategy.best, &x));
   PetscCall(VecGetArrayRead(snes->vec_func, &f));
   PetscCall(VecGetArrayRead(problem->scales.rows, &rows));
   PetscCall(VecGetArrayRead(problem->scales.unknowns, &unknowns));
@@ -34,7 +34,7 @@ static PetscErrorCode Classify(SNES snes, Vec bound, PetscReal sign, IS *active,
   PetscCall(VecRestoreArrayRead(problem->scales.unknowns, &unknowns));
   PetscCall(VecRestoreArrayRead(problem->scales.rows, &rows));
   PetscCall(VecRestoreArrayRead(snes->vec_func, &f));
-  PetscCall(VecRestoreArrayRead(ipsr->best, &x));
+  PetscCall(VecRestoreArrayRead(ipsr->strategy.best, &x));
   if (multipliers) PetscCall(VecRestoreArray(multipliers, &z));
   if (active) PetscCall(ISCreateGeneral(PetscObjectComm((PetscObject)snes), count, indices, PETSC_COPY_VALUES, active));
   PetscCall(PetscFree(indices));

@@ -10,9 +10,19 @@ static PetscErrorCode SNESIPSRGetProblem_IPSR(SNES snes, IPSRProblem *problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SNESIPSRGetIterate_IPSR(SNES snes, IPSRIterate *iterate)
+{
+  PetscFunctionBegin;
+  *iterate = ((SNES_IPSR *)snes->data)->iterate;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SNESSetUp_IPSR(SNES snes)
 {
   PetscFunctionBegin;
+  /* By now PETSc has replaced the Jacobian with differences of the preconditioned function */
+  PetscCheck(!snes->npc || snes->npcside != PC_LEFT, PetscObjectComm((PetscObject)snes), PETSC_ERR_SUP,
+             "SNESIPSR cannot use a left nonlinear preconditioner: remove it, or call SNESSetFromOptions() last");
   PetscCall(SNESSetUpMatrices(snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -23,7 +33,8 @@ static PetscErrorCode SNESReset_IPSR(SNES snes)
 
   PetscFunctionBegin;
   if (snes->ops->solve != SNESSolve_IPSR) PetscFunctionReturn(PETSC_SUCCESS); /* left behind by SNESSetType() */
-  PetscCall(IPSRStorageReset(snes));
+  PetscCall(IPSRStrategyReset(&((SNES_IPSR *)snes->data)->strategy));
+  PetscCall(IPSRIterateReset(((SNES_IPSR *)snes->data)->iterate));
   PetscCall(IPSRNewtonReset(((SNES_IPSR *)snes->data)->newton));
   PetscCall(IPSRPrepareReset(((SNES_IPSR *)snes->data)->problem, &keep));
   if (keep) PetscFunctionReturn(PETSC_SUCCESS);
@@ -38,7 +49,8 @@ static PetscErrorCode SNESReset_IPSR(SNES snes)
 static PetscErrorCode SNESDestroy_IPSR(SNES snes)
 {
   PetscFunctionBegin;
-  PetscCall(IPSRStorageReset(snes));
+  PetscCall(IPSRStrategyReset(&((SNES_IPSR *)snes->data)->strategy));
+  PetscCall(IPSRIterateDestroy(&((SNES_IPSR *)snes->data)->iterate));
   PetscCall(IPSRNewtonDestroy(&((SNES_IPSR *)snes->data)->newton));
   PetscCall(IPSRProblemDestroy(&((SNES_IPSR *)snes->data)->problem));
   if (!snes->usersetbounds) {
@@ -47,6 +59,7 @@ static PetscErrorCode SNESDestroy_IPSR(SNES snes)
   }
   snes->ops->reset = NULL;
   PetscCall(PetscObjectComposeFunction((PetscObject)snes, "SNESIPSRGetProblem_C", NULL));
+  PetscCall(PetscObjectComposeFunction((PetscObject)snes, "SNESIPSRGetIterate_C", NULL));
   PetscCall(PetscFree(snes->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -111,6 +124,7 @@ static PetscErrorCode SNESCreate_IPSR(SNES snes)
       .warm_start     = PETSC_TRUE,
       .scaling        = PETSC_TRUE,
       .regularization = PETSC_TRUE,
+      .retraction     = PETSC_TRUE,
       .memory         = 1,
       .restarts       = PETSC_DECIDE,
   };
@@ -122,6 +136,7 @@ static PetscErrorCode SNESCreate_IPSR(SNES snes)
   snes->data    = ipsr;
   PetscCall(IPSRProblemCreate(snes, &ipsr->options, &ipsr->problem));
   PetscCall(IPSRNewtonCreate(ipsr->problem, &ipsr->newton));
+  PetscCall(IPSRIterateCreate(ipsr->problem, ipsr->newton, &ipsr->iterate));
 
   snes->ops->setup          = SNESSetUp_IPSR;
   snes->ops->solve          = SNESSolve_IPSR;
@@ -136,6 +151,7 @@ static PetscErrorCode SNESCreate_IPSR(SNES snes)
   PetscCall(IPSRSetDefaultLimits(snes, 500, 100000));
   PetscCall(SetDefaultLineSearch(snes));
   PetscCall(PetscObjectComposeFunction((PetscObject)snes, "SNESIPSRGetProblem_C", SNESIPSRGetProblem_IPSR));
+  PetscCall(PetscObjectComposeFunction((PetscObject)snes, "SNESIPSRGetIterate_C", SNESIPSRGetIterate_IPSR));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,12 +4,12 @@
 /* Names whatever safeguard shaped the last iteration */
 static PetscErrorCode PrintRemarks(const SNES_IPSR *ipsr, PetscViewer viewer)
 {
-  static const char *const phases[] = {"warm start", "interior", "finish", "active set"};
-  const IPSRStep          *step     = &ipsr->step;
+  static const char *const phases[] = {"warm start", "interior", "active set", "finish"};
+  const IPSRStep          *step     = &ipsr->iterate->step;
 
   PetscFunctionBegin;
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  %s", phases[step->phase]));
-  if (step->restarted) PetscCall(PetscViewerASCIIPrintf(viewer, ", restart: %s", ipsr->strategy.attempt->name));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  %s", phases[ipsr->strategy.probation.phase]));
+  if (ipsr->strategy.attempt) PetscCall(PetscViewerASCIIPrintf(viewer, ", restart: %s", ipsr->strategy.attempt));
   if (step->scaled) PetscCall(PetscViewerASCIIPrintf(viewer, ", scaled"));
   if (step->centred) PetscCall(PetscViewerASCIIPrintf(viewer, ", centred"));
   if (step->uphill) PetscCall(PetscViewerASCIIPrintf(viewer, ", uphill"));
@@ -31,13 +31,13 @@ PetscErrorCode IPSRMonitor(SNES snes, PetscInt iteration, PetscReal fnorm, Petsc
   PetscCall(PetscViewerASCIIAddTab(viewer, ((PetscObject)snes)->tablevel));
   PetscCall(PetscViewerASCIIPrintf(viewer, "%3" PetscInt_FMT " IPSR residual %.3e", iteration, (double)fnorm));
   PetscCall(PetscViewerASCIIUseTabs(viewer, PETSC_FALSE));
-  if (iteration && ipsr->step.phase == IPSR_PHASE_INTERIOR)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  mu %.2e  sigma %.2e  psi % .3e", (double)IPSRMu(ipsr),
-                                     (double)ipsr->step.sigma, (double)ipsr->potential.psi));
+  if (iteration && ipsr->iterate->interior)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  mu %.2e  sigma %.2e  psi % .3e", (double)IPSRMu(ipsr->iterate),
+                                     (double)ipsr->iterate->step.sigma, (double)ipsr->iterate->potential.psi));
   else if (iteration) PetscCall(PetscViewerASCIIPrintf(viewer, "  mu %-8s  sigma %-8s  psi  %-9s", "-", "-", "-"));
   if (iteration) {
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  step %.2e  correctors %" PetscInt_FMT, (double)ipsr->step.length,
-                                     ipsr->step.correctors));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  step %.2e  correctors %" PetscInt_FMT,
+                                     (double)ipsr->iterate->step.length, ipsr->iterate->step.correctors));
     PetscCall(PrintRemarks(ipsr, viewer));
   }
   PetscCall(PetscViewerASCIIPrintf(viewer, "\n"));
@@ -53,7 +53,8 @@ PetscErrorCode IPSRMonitorCondition(SNES snes, PetscInt iteration, PetscReal fno
 
   PetscFunctionBegin;
   PetscCall(IPSRTryContext(snes, &ipsr));
-  if (!ipsr || !iteration || ipsr->step.failure == SNES_DIVERGED_JACOBIAN_DOMAIN) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!ipsr || !iteration || ipsr->iterate->step.failure == SNES_DIVERGED_JACOBIAN_DOMAIN)
+    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerASCIIAddTab(format->viewer, ((PetscObject)snes)->tablevel));
   PetscCall(IPSRViewCondition(ipsr->newton, iteration, format->viewer));
   PetscCall(PetscViewerASCIISubtractTab(format->viewer, ((PetscObject)snes)->tablevel));

@@ -70,9 +70,13 @@ static PetscErrorCode ReadSafeguards(IPSROptions *o, IPSROptionItems PetscOption
   OPTION(Bool, "finish", "End with active-set steps", "Finish", o->finish);
   OPTION(Bool, "warm_start", "Begin with active-set steps if the guess looks good", "WarmStart", o->warm_start);
   OPTION(Bool, "scaling", "Measure rows and unknowns by their typical sizes", "Scaling", o->scaling);
-  OPTION(Bool, "regularization", "Add a proximal term when a linear solve fails", "Regularization", o->regularization);
-  OPTION(Int, "nonmonotone", "Earlier potentials that a step may be compared with", "Nonmonotone", o->memory);
-  OPTION(Int, "restarts", "Most restarts (0 is off, -1 is the whole ladder)", "Restarts", o->restarts);
+  OPTION(Bool, "regularization", "Add a proximal term after short steps and failed linear solves", "Regularization",
+         o->regularization);
+  OPTION(Bool, "retraction", "Bring back the bounds that block a step, instead of cutting it short", "StepParameters",
+         o->retraction);
+  OPTION(Int, "nonmonotone", "If positive, take steps that pass the natural monotonicity test", "Nonmonotone",
+         o->memory);
+  OPTION(Int, "restarts", "Most restarts (0 is off, -1 is all three)", "Restarts", o->restarts);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -97,6 +101,8 @@ PetscErrorCode SNESSetFromOptions_IPSR(SNES snes, IPSROptionItems PetscOptionsOb
                              "SNESIPSRGetTerms", &given));
   PetscCall(PetscOptionsName("-snes_ipsr_diagnose", "Explain a failed solve", "SNESIPSRDiagnose", &given));
   PetscOptionsHeadEnd();
+  snes->npcside =
+      PC_RIGHT; /* where a nonlinear preconditioner is ignored; on the left it would displace the Jacobian */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -128,9 +134,9 @@ PetscErrorCode SNESView_IPSR(SNES snes, PetscViewer viewer)
                                    (double)o->alpha, (double)o->xi, (double)o->rho, (double)o->fraction, o->memory));
   PetscCall(PrintAutomatic(viewer, "most Gondzio correctors", (PetscReal)o->gondzio));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  beta_min=%g, beta_max=%g\n", (double)o->beta_min, (double)o->beta_max));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  finish=%s, warm start=%s, scaling=%s, regularization=%s\n",
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  finish=%s, warm start=%s, scaling=%s, regularization=%s, retraction=%s\n",
                                    PetscBools[o->finish], PetscBools[o->warm_start], PetscBools[o->scaling],
-                                   PetscBools[o->regularization]));
+                                   PetscBools[o->regularization], PetscBools[o->retraction]));
   PetscCall(PrintAutomatic(viewer, "most restarts", (PetscReal)o->restarts));
   if (ipsr->problem->solved)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  last solve: %.0f terms in the barrier, %" PetscInt_FMT " restarts\n",

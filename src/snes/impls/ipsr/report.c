@@ -4,8 +4,9 @@
 static PetscErrorCode Diagnose(SNES snes, PetscViewer viewer, PetscBool always)
 {
   const SNES_IPSR  *ipsr    = (SNES_IPSR *)snes->data;
-  const IPSROutcome outcome = {ipsr->problem,           ipsr->newton,           ipsr->best, ipsr->origin,
-                               ipsr->strategy.restarts, ipsr->strategy.blockers};
+  const IPSROutcome outcome = {ipsr->problem,           ipsr->newton,
+                               ipsr->strategy.best,     ipsr->strategy.origin,
+                               ipsr->strategy.restarts, ipsr->iterate->blockers};
 
   PetscFunctionBegin;
   PetscCall(IPSRDiagnose(&outcome, always, viewer));

@@ -8,7 +8,7 @@
 
 static IPSRPoint Solution(const SNES_IPSR *ipsr)
 {
-  return (IPSRPoint){ipsr->best, ipsr->problem->snes->vec_func, NULL};
+  return (IPSRPoint){ipsr->strategy.best, ipsr->problem->snes->vec_func, NULL};
 }
 
 static PetscErrorCode UseConvergedContext(SNES snes, SNES_IPSR **ipsr)

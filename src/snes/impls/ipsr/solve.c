@@ -10,104 +10,96 @@ static const char citation[] =
     "}\n";
 static PetscBool cited = PETSC_FALSE;
 
-static PetscErrorCode InteriorStep(SNES snes)
-{
-  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+#define SIMILAR_STEP 1e-3 /* beside the point: after an active-set step this short the matrix changes little */
 
+static PetscErrorCode InteriorStep(IPSRIterate it)
+{
   PetscFunctionBegin;
   /* Step 2: the direction */
-  PetscCall(PetscLogEventBegin(IPSR_Direction, snes, 0, 0, 0));
-  PetscCall(IPSRChooseSigma(snes));
-  if (ipsr->options.method == SNES_IPSR_METHOD_MEHROTRA && ipsr->problem->n2 > 0)
-    PetscCall(IPSRMehrotraDirection(snes));
-  else PetscCall(IPSRCentredDirection(snes));
-  PetscCall(IPSRGondzioCorrectors(snes));
-  PetscCall(PetscLogEventEnd(IPSR_Direction, snes, 0, 0, 0));
+  PetscCall(IPSRFollowPoint(it));
+  PetscCall(IPSRFormMatrix(it, PETSC_FALSE));
+  PetscCall(PetscLogEventBegin(IPSR_Direction, it->problem->snes, 0, 0, 0));
+  PetscCall(IPSRChooseSigma(it));
+  if (it->options->method == SNES_IPSR_METHOD_MEHROTRA && it->problem->n2 > 0) PetscCall(IPSRMehrotraDirection(it));
+  else PetscCall(IPSRCentredDirection(it));
+  PetscCall(IPSRGondzioCorrectors(it));
+  PetscCall(PetscLogEventEnd(IPSR_Direction, it->problem->snes, 0, 0, 0));
 
   /* Step 3: its length. Only the centred direction is sure to reduce the potential. */
-  PetscCall(IPSRLineSearch(snes));
-  if (ipsr->step.failure == SNES_DIVERGED_LINE_SEARCH && ipsr->step.correctors) {
-    ipsr->step.failure = SNES_CONVERGED_ITERATING;
-    ipsr->step.centred = PETSC_TRUE;
-    PetscCall(IPSRCentredDirection(snes));
-    PetscCall(IPSRLineSearch(snes));
+  PetscCall(IPSRLineSearch(it));
+  if (it->step.failure == SNES_DIVERGED_LINE_SEARCH && it->step.correctors) {
+    it->step.failure = SNES_CONVERGED_ITERATING;
+    it->step.centred = PETSC_TRUE;
+    PetscCall(IPSRCentredDirection(it));
+    PetscCall(IPSRLineSearch(it));
   }
-
-  /* Wang's heuristic for the next sigma */
-  if (ipsr->step.length >= 1) ipsr->sigma /= 10;
-  else if (ipsr->step.length < 0.5) ipsr->sigma = PetscMin(10 * ipsr->sigma, ipsr->options.sigma_initial);
+  IPSRLearnFromStep(it);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A Newton step on the equations of the guessed regime */
-static PetscErrorCode ActiveSetStep(SNES snes)
+static PetscErrorCode ActiveSetStep(IPSRIterate it, const IPSRProbation *probation)
 {
-  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
-
   PetscFunctionBegin;
-  PetscCall(PetscLogEventBegin(IPSR_Direction, snes, 0, 0, 0));
-  PetscCall(IPSRSolveFor(snes, NULL, &ipsr->direction));
-  PetscCall(PetscLogEventEnd(IPSR_Direction, snes, 0, 0, 0));
-  PetscCall(IPSRLineSearch(snes));
+  PetscCall(IPSRFormMatrix(it, (PetscBool)(probation->steps > 0 && probation->norm <= SIMILAR_STEP * it->norms.x)));
+  PetscCall(PetscLogEventBegin(IPSR_Direction, it->problem->snes, 0, 0, 0));
+  PetscCall(IPSRActiveSetDirection(it));
+  PetscCall(PetscLogEventEnd(IPSR_Direction, it->problem->snes, 0, 0, 0));
+  PetscCall(IPSRLineSearch(it));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* One Newton matrix, and the step it gives */
 static PetscErrorCode Iterate(SNES snes)
 {
-  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+  SNES_IPSR  *ipsr = (SNES_IPSR *)snes->data;
+  IPSRIterate it   = ipsr->iterate;
 
   PetscFunctionBegin;
-  PetscCall(PetscMemzero(&ipsr->step, sizeof(ipsr->step)));
-  ipsr->on_curve       = PETSC_FALSE;
-  ipsr->previous_fnorm = ipsr->fnorm;
+  it->step      = (IPSRStep){0};
+  it->allowance = IPSRLongestMove(snes->linesearch);
   if (snes->ops->update) {
     PetscCall(snes->ops->update(snes, snes->iter));
-    PetscCall(IPSRMoveTo(snes, snes->vec_sol)); /* the update may have changed F */
+    PetscCall(IPSRMoveTo(it, snes->vec_sol)); /* the update may have changed F */
   }
-  PetscCall(IPSRStrategyPrepare(snes));
-  ipsr->step.phase            = ipsr->phase;
-  ipsr->previous_scaled_fnorm = ipsr->scaled_fnorm;
-  if (!ipsr->step.failure) PetscCall(IPSRLinearize(snes));
-  if (ipsr->step.failure) PetscFunctionReturn(PETSC_SUCCESS);
-  if (IPSRIsInterior(ipsr) && ipsr->problem->replaces) {
-    IPSRCallForms(ipsr->problem, remodel, &(IPSRPoint){snes->vec_sol, snes->vec_func, ipsr->w});
-    PetscCall(IPSRPotentialAt(snes, snes->vec_func, ipsr->w, &ipsr->potential));
-  }
-  PetscCall(IPSRNewtonForm(
-      ipsr->newton, &(IPSRPoint){snes->vec_sol, snes->vec_func, IPSRIsInterior(ipsr) ? ipsr->w : NULL}, ipsr->shift,
-      (PetscBool)(!IPSRIsInterior(ipsr) && ipsr->probation.steps > 0 && ipsr->probation.norm <= 1e-3 * snes->xnorm)));
-  if (IPSRIsInterior(ipsr)) PetscCall(InteriorStep(snes));
-  else PetscCall(ActiveSetStep(snes));
-  if (ipsr->step.failure) PetscCall(IPSRMoveTo(snes, snes->vec_sol)); /* the forms last saw a refused point */
+  PetscCall(IPSRStrategyPrepare(&ipsr->strategy, it));
+  if (it->step.failure) PetscFunctionReturn(PETSC_SUCCESS);
+  if (it->interior) PetscCall(InteriorStep(it));
+  else PetscCall(ActiveSetStep(it, &ipsr->strategy.probation));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Step 4: shows the iterate to the monitors and the convergence test */
 static PetscErrorCode Conclude(SNES snes, PetscInt linear_iterations)
 {
-  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+  SNES_IPSR  *ipsr = (SNES_IPSR *)snes->data;
+  IPSRIterate it   = ipsr->iterate;
 
   PetscFunctionBegin;
-  snes->norm  = ipsr->fnorm;
-  snes->ynorm = ipsr->step.norm;
-  if (ipsr->fnorm < ipsr->best_fnorm) {
-    ipsr->best_fnorm = ipsr->fnorm;
-    PetscCall(VecCopy(snes->vec_sol, ipsr->best));
+  snes->norm  = it->norms.plain;
+  snes->xnorm = it->norms.x;
+  snes->ynorm = it->step.norm;
+  if (snes->norm < ipsr->strategy.best_fnorm) {
+    ipsr->strategy.best_fnorm = snes->norm;
+    PetscCall(VecCopy(snes->vec_sol, ipsr->strategy.best));
   }
   PetscCall(SNESLogConvergenceHistory(snes, snes->norm, linear_iterations));
   PetscCall(SNESMonitor(snes, snes->iter, snes->norm));
-  if (!snes->reason) PetscCall(IPSRConverged(snes));
+  if (!snes->reason) PetscCall(IPSRConverged(&ipsr->stopping, it, &snes->reason));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Run(SNES snes)
 {
-  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+  SNES_IPSR    *ipsr     = (SNES_IPSR *)snes->data;
+  IPSRIterate   it       = ipsr->iterate;
+  IPSRStrategy *strategy = &ipsr->strategy;
 
   PetscFunctionBegin;
   /* Step 1 */
-  PetscCall(IPSRStrategyBegin(snes));
+  PetscCall(IPSRStrategyBegin(strategy, it));
+  snes->reason = it->step.failure;
+  snes->norm   = it->norms.plain;
   if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Conclude(snes, 0));
 
@@ -117,12 +109,16 @@ static PetscErrorCode Run(SNES snes)
     PetscCall(Iterate(snes));
     snes->iter++;
     PetscCall(Conclude(snes, snes->linear_its - linear_iterations));
-    if (!snes->reason) PetscCall(IPSRStrategyReview(snes));
+    PetscCall(IPSRStrategyReview(strategy, &ipsr->stopping, it, &snes->reason));
   }
 
-  if (snes->reason < 0 && !(ipsr->fnorm <= ipsr->best_fnorm)) PetscCall(IPSRMoveTo(snes, ipsr->best));
-  else PetscCall(VecCopy(snes->vec_sol, ipsr->best));
-  snes->norm = ipsr->fnorm;
+  if (snes->reason < 0 && !(it->norms.plain <= strategy->best_fnorm)) PetscCall(IPSRMoveTo(it, strategy->best));
+  else PetscCall(VecCopy(snes->vec_sol, strategy->best));
+  if (snes->reason < 0 && snes->reason != SNES_DIVERGED_MAX_IT && snes->reason != SNES_DIVERGED_FUNCTION_COUNT)
+    PetscCall(IPSRLastWord(&ipsr->stopping, it, &snes->reason));
+  snes->norm                = it->norms.plain;
+  ipsr->stopping.used       = PETSC_TRUE;
+  ipsr->stopping.last_fnorm = snes->reason > 0 ? snes->norm : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -141,7 +137,8 @@ PetscErrorCode SNESSolve_IPSR(SNES snes)
   snes->vec_func_init_set      = PETSC_FALSE;
   PetscCall(SNESGetLineSearch(snes, &snes->linesearch));
   PetscCall(IPSRProblemSetUp(ipsr->problem, snes->vec_sol));
-  PetscCall(IPSRStorageSetUp(snes));
+  PetscCall(IPSRIterateSetUp(ipsr->iterate, snes->vec_sol, snes->vec_func));
+  PetscCall(IPSRStoppingSetUp(&ipsr->stopping, snes));
   PetscCall(IPSRNewtonBegin(ipsr->newton));
 
   snes->errorifnotconverged = PETSC_FALSE; /* or a domain error at a trial point would be fatal */
@@ -150,9 +147,9 @@ PetscErrorCode SNESSolve_IPSR(SNES snes)
   PetscCall(IPSRNewtonEnd(ipsr->newton));
   PetscCall(ierr);
 
-  ipsr->problem->solved = PETSC_TRUE;
-  ipsr->converged       = (PetscBool)(snes->reason > 0);
-  IPSRCallForms(ipsr->problem, conclude, IPSRCurrent(snes), ipsr->converged);
+  ipsr->problem->solved    = PETSC_TRUE;
+  ipsr->strategy.converged = (PetscBool)(snes->reason > 0);
+  IPSRCallForms(ipsr->problem, conclude, &ipsr->iterate->point, ipsr->strategy.converged);
   PetscCall(IPSRProtectTimeStepper(ipsr->problem));
   PetscCall(IPSRReportFromOptions(snes));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,199 +1,223 @@
-/* Which kind of step comes next.
+/* Which kind of step comes next. An arrow to the right is progress, and one back or down is the want of it.
 
-       guess --> warm start --> interior steps <--> finish (probation.c)
-                                      |
-                                      +--> restart (restart.c)                                                      */
-#include "ipsrimpl.h"
+     guess --> warm start --> interior steps <--> finish
+                                    |
+                                    +--> own scales --> Newton's method --> pseudo-time                               */
+#include "strategy.h"
 
-#define STALL_LIMIT 15 /* interior steps that may pass before the error halves; short ones count for more */
+#define PROGRESS    0.5  /* the factor by which the error or the residual must fall ... */
+#define STALL_LIMIT 60   /* ... within this many interior steps: pseudo-time needs dozens to cross a hump, */
+#define JAMMED      1e-6 /* but a step shorter than this ... */
+#define JAM_WEIGHT  5    /* ... counts for several */
+#define MOST_SHIFT  1e6  /* a proximal term beyond which a failed search is final */
+#define UNSOLVED    1e-7 /* a scaled residual that is no rounding error, */
+#define DEAD_END    100  /* and so many times the root of the error that interior steps will not remove it */
+#define FINISH_ROOM 4    /* iterations that a finish may take before it is abandoned */
 
-/* Rows pinned by active-set steps return to the user's equations */
-void IPSREnterInterior(SNES_IPSR *ipsr)
-{
-  ipsr->phase = IPSR_PHASE_INTERIOR;
-  IPSRReleaseRegime(ipsr->problem);
-}
+/* Each fallback answers one way in which the first attempt fails, and begins again at the guess */
+static const struct {
+  const char *name;
+  IPSRStyle   style;
+  PetscBool   active_set;
+} attempts[] = {
+    {NULL, {.shift = 0}, PETSC_FALSE},
+    {"own scales", {.own_scales = PETSC_TRUE}, PETSC_FALSE}, /* the unknowns differ widely in size */
+    {"Newton", {.unsearched = PETSC_TRUE}, PETSC_TRUE}, /* the way leads over a ridge, or the interior is singular */
+    {"pseudo-time", {.shift = 1}, PETSC_FALSE},         /* the first long steps lead astray */
+};
 
 /* Whether the guess is near the result of the last solve, as in time stepping and continuation */
-static PetscErrorCode IsResumed(SNES snes, PetscBool *resumed)
+static PetscErrorCode IsResumed(IPSRStrategy *strategy, IPSRIterate it, PetscBool *resumed)
 {
-  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
-  PetscReal  distance;
+  PetscReal distance = PETSC_INFINITY;
 
   PetscFunctionBegin;
-  *resumed = PETSC_FALSE;
-  if (!ipsr->converged) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecAXPY(ipsr->best, -1, snes->vec_sol));
-  PetscCall(VecNorm(ipsr->best, NORM_2, &distance));
-  *resumed = (PetscBool)(distance <= IPSR_NEAR * snes->xnorm);
+  if (strategy->converged) {
+    PetscCall(VecAXPY(strategy->best, -1, it->point.x));
+    PetscCall(VecNorm(strategy->best, NORM_2, &distance));
+  }
+  *resumed = (PetscBool)(distance <= IPSR_NEAR * it->norms.x);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode IPSRStrategyBegin(SNES snes)
+/* Step 1, but for the slacks: moves the guess into the domain */
+PetscErrorCode IPSRStrategyBegin(IPSRStrategy *strategy, IPSRIterate it)
 {
-  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+  Vec *const vectors[] = {&strategy->origin, &strategy->best, &strategy->probation.reserve};
+  PetscBool  resumed   = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(PetscMemzero(&ipsr->strategy, sizeof(ipsr->strategy)));
-  PetscCall(PetscMemzero(&ipsr->step, sizeof(ipsr->step)));
-  PetscCall(PetscMemzero(&ipsr->potential, sizeof(ipsr->potential)));
-  for (PetscInt k = 0; k < IPSR_NBLOCKERS; k++) ipsr->strategy.blockers[k] = -1;
-  ipsr->strategy.attempt = &IPSRLadder[0];
-  ipsr->strategy.fresh   = PETSC_TRUE;
-  ipsr->phase            = IPSR_PHASE_WARM;
-  ipsr->best_fnorm       = (PetscReal)INFINITY;
-  ipsr->shift            = 0;
-  PetscCall(IPSREnterDomain(snes));
-  PetscCall(IsResumed(snes, &ipsr->strategy.resumed));
-  PetscCall(VecCopy(snes->vec_sol, ipsr->origin));
-  ipsr->converged = PETSC_FALSE;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++)
+    if (!*vectors[k]) PetscCall(VecDuplicate(it->point.x, vectors[k]));
+  it->style = attempts[0].style;
+  PetscCall(IPSREnterDomain(it));
+  PetscCall(IsResumed(strategy, it, &resumed));
+  *strategy = (IPSRStrategy){
+      .fresh      = PETSC_TRUE,
+      .probation  = {.phase = IPSR_PHASE_WARM, .resumed = resumed, .reserve = strategy->probation.reserve},
+      .origin     = strategy->origin,
+      .best       = strategy->best,
+      .best_fnorm = (PetscReal)INFINITY};
+  PetscCall(VecCopy(it->point.x, strategy->origin));
+  PetscCall(VecCopy(it->point.x, strategy->best));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Active-set steps come first on their rung of the ladder, and from a guess that looks good. It scales the rows. */
-static PetscErrorCode BeginsWithActiveSet(SNES snes, PetscBool *begins)
+PetscErrorCode IPSRStrategyReset(IPSRStrategy *strategy)
 {
-  SNES_IPSR          *ipsr     = (SNES_IPSR *)snes->data;
-  const IPSRStrategy *strategy = &ipsr->strategy;
-  const PetscBool     allowed  = (PetscBool)(ipsr->options.warm_start && ipsr->options.finish && ipsr->problem->n2 > 0);
-  const PetscBool     warm     = (PetscBool)(ipsr->phase == IPSR_PHASE_WARM && allowed);
-  PetscReal           worst;
-
   PetscFunctionBegin;
-  *begins = (PetscBool)(ipsr->phase == IPSR_PHASE_NEWTON || (warm && (strategy->resumed || strategy->near)));
-  if (*begins) PetscCall(IPSRScaleRows(snes));
-  if (!*begins || !warm || strategy->resumed || !ipsr->options.scaling) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(IPSRResidual(ipsr->problem, IPSRCurrent(snes), &ipsr->problem->scales, ipsr->work[0]));
-  PetscCall(VecNorm(ipsr->work[0], NORM_INFINITY, &worst));
-  *begins = (PetscBool)(worst <= IPSR_NEAR);
+  PetscCall(VecDestroy(&strategy->origin));
+  PetscCall(VecDestroy(&strategy->best));
+  PetscCall(VecDestroy(&strategy->probation.reserve));
+  strategy->converged = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Begins an attempt, or the interior part of the first one, at the current point */
-static PetscErrorCode StartPhase(SNES snes)
+static PetscErrorCode Start(IPSRStrategy *strategy, IPSRIterate it)
 {
-  SNES_IPSR    *ipsr       = (SNES_IPSR *)snes->data;
-  IPSRStrategy *strategy   = &ipsr->strategy;
-  PetscBool     active_set = PETSC_FALSE;
+  IPSRProbation  *probation = &strategy->probation;
+  const PetscBool may_warm  = (PetscBool)(probation->phase == IPSR_PHASE_WARM);
 
   PetscFunctionBegin;
-  strategy->fresh       = PETSC_FALSE;
-  strategy->first_fnorm = ipsr->fnorm;
-  ipsr->step.restarted  = (PetscBool)(strategy->restarts > 0);
-  PetscCall(IPSRLinearize(snes));
-  if (!ipsr->step.failure) PetscCall(IPSRScaleUnknowns(snes));
-  if (strategy->attempt->scattered) PetscCall(IPSRScatter(snes));
-  if (!ipsr->step.failure) PetscCall(BeginsWithActiveSet(snes, &active_set));
-  if (active_set) {
-    PetscCall(IPSRGuess(snes, IPSR_GUESS_FROM_POINT));
-    PetscCall(IPSREnterActiveSet(snes, ipsr->phase));
-    PetscFunctionReturn(PETSC_SUCCESS);
+  strategy->fresh  = PETSC_FALSE;
+  probation->phase = IPSR_PHASE_INTERIOR;
+  it->interior     = PETSC_FALSE;
+  PetscCall(IPSRLinearize(it));
+  if (!it->step.failure) PetscCall(IPSRScaleUnknowns(it));
+  if (!it->step.failure && may_warm) PetscCall(IPSRConsiderWarmStart(probation, it));
+  if (!it->step.failure && attempts[strategy->restarts].active_set && it->problem->n2 > 0) {
+    PetscCall(IPSRScaleRows(it));
+    PetscCall(IPSRBeginActiveSet(probation, it, IPSR_PHASE_NEWTON));
   }
-  ipsr->step.failure = SNES_CONVERGED_ITERATING; /* a Jacobian that is undefined on a face may be defined inside */
-  IPSREnterInterior(ipsr);
-  PetscCall(IPSRStartInterior(snes));
-  strategy->first_error = strategy->mark = IPSRError(ipsr);
-  strategy->record                       = ipsr->scaled_fnorm;
-  strategy->finish_below                 = IPSR_FINISH_DROP * strategy->first_error;
-  strategy->stalled = strategy->finishes = 0;
-  strategy->interior_norm                = 0;
+  if (probation->phase != IPSR_PHASE_INTERIOR) PetscFunctionReturn(PETSC_SUCCESS);
+  it->step.failure = SNES_CONVERGED_ITERATING; /* a Jacobian that is undefined on a face may be defined inside */
+  PetscCall(IPSRStartInterior(it));
+  PetscCall(VecNorm(it->problem->scales.unknowns, NORM_2, &strategy->horizon));
+  strategy->horizon /= PETSC_MACHINE_EPSILON;
+  strategy->mark = probation->last_error = it->first_error;
+  strategy->fmark                        = it->norms.plain;
+  strategy->stalled = probation->finishes = 0;
+  probation->norm                         = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Called at the start of each iteration. A proximal term fades quickly, unless the attempt is built on one. */
-PetscErrorCode IPSRStrategyPrepare(SNES snes)
+/* Called at the start of each iteration; leaves the derivatives at hand, or a failure */
+PetscErrorCode IPSRStrategyPrepare(IPSRStrategy *strategy, IPSRIterate it)
 {
-  SNES_IPSR          *ipsr     = (SNES_IPSR *)snes->data;
-  const IPSRStrategy *strategy = &ipsr->strategy;
+  PetscFunctionBegin;
+  if (strategy->fresh) PetscCall(Start(strategy, it));
+  else PetscCall(IPSRLinearize(it));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaves the steps at hand for interior ones from x. Under a limit on the length of steps the iterate cannot jump, and
+   begins afresh where it is. */
+static PetscErrorCode Return(IPSRStrategy *strategy, IPSRIterate it, Vec x, PetscBool fresh)
+{
+  const PetscBool stays = (PetscBool)(IPSRLongestMove(it->problem->snes->linesearch) < PETSC_INFINITY);
 
   PetscFunctionBegin;
-  ipsr->shift = ipsr->shift > 1e-9 ? ipsr->shift / 100 : 0;
-  if (strategy->fresh) PetscCall(StartPhase(snes));
-  if (strategy->attempt->proximal && !ipsr->step.failure)
-    ipsr->shift = PetscMax(ipsr->shift, PetscMin(1, PetscSqrtReal(IPSRErrorLeft(ipsr))));
+  strategy->fresh           = (PetscBool)(fresh || stays);
+  strategy->probation.phase = IPSR_PHASE_INTERIOR;
+  it->interior              = PETSC_TRUE;
+  IPSRReleaseRegime(it->problem);
+  PetscCall(IPSRMoveTo(it, stays ? it->point.x : x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Goes on to the next fallback, or ends the solve with the reason why the first attempt failed */
+static PetscErrorCode FallBack(IPSRStrategy *strategy, IPSRIterate it, SNESConvergedReason why,
+                               SNESConvergedReason *reason)
+{
+  const PetscInt last = (PetscInt)PETSC_STATIC_ARRAY_LENGTH(attempts) - (it->options->regularization ? 1 : 2);
+
+  PetscFunctionBegin;
+  if (!strategy->restarts) strategy->first_failure = why;
+  if (strategy->restarts == last || strategy->restarts == it->options->restarts) {
+    *reason = strategy->first_failure;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  strategy->attempt = attempts[++strategy->restarts].name;
+  it->style         = attempts[strategy->restarts].style;
+  PetscCall(Return(strategy, it, strategy->origin, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The error (26) has all but vanished while the user's residual has not, as on a jump between regimes */
-static PetscBool AtDeadEnd(const SNES_IPSR *ipsr)
+static PetscBool AtDeadEnd(const IPSRStrategy *strategy, IPSRIterate it)
 {
+  const PetscReal error = IPSRError(&it->potential);
   const PetscBool finish_tried =
-      (PetscBool)(!ipsr->options.finish || ipsr->strategy.finishes > 0 || IPSRError(ipsr) < 1e-16);
+      (PetscBool)(!it->options->finish || strategy->probation.finishes > 0 || error < PETSC_MACHINE_EPSILON);
 
-  return (PetscBool)(ipsr->problem->replaces && finish_tried && ipsr->scaled_fnorm > 1e-7 &&
-                     !ipsr->strategy.must_finish && ipsr->scaled_fnorm > 100 * PetscSqrtReal(IPSRError(ipsr)));
+  return (PetscBool)(it->problem->n2 > 0 && finish_tried &&
+                     it->norms.scaled > PetscMax(UNSOLVED, DEAD_END * PetscSqrtReal(error)));
 }
 
-/* A contracted step that points out of the domain is often creeping towards a false root there */
-static PetscErrorCode CountStall(SNES snes)
+/* Scales that follow the point can hide a fall of the residual from the error, so either counts as progress */
+static PetscBool HasStalled(IPSRStrategy *strategy, IPSRIterate it)
 {
-  SNES_IPSR      *ipsr     = (SNES_IPSR *)snes->data;
-  IPSRStrategy   *strategy = &ipsr->strategy;
-  const PetscReal length   = ipsr->step.length;
+  const PetscReal error = IPSRError(&it->potential);
 
-  PetscFunctionBegin;
-  if (ipsr->step.uphill && ipsr->scaled_fnorm < 0.75 * strategy->record) strategy->mark = PETSC_INFINITY; /* progress */
-  strategy->record = PetscMin(strategy->record, ipsr->scaled_fnorm);
-  if (IPSRError(ipsr) < strategy->mark / 2) {
-    strategy->mark    = IPSRError(ipsr);
+  if (error < PROGRESS * strategy->mark || it->norms.plain < PROGRESS * strategy->fmark) {
+    strategy->mark    = PetscMin(strategy->mark, error);
+    strategy->fmark   = PetscMin(strategy->fmark, it->norms.plain);
     strategy->stalled = 0;
-  } else if (length < 1e-3) strategy->stalled += 5;
-  else strategy->stalled += length < 0.03 ? 2 : 1;
-  if (!ipsr->step.contracted || (!ipsr->problem->domain.lower && !ipsr->problem->domain.upper))
-    PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(IPSRAnyRank(ipsr->problem->comm, &ipsr->step.limited));
-  /* Among many unknowns some always touch a limit, which does no harm while the residual falls */
-  if (ipsr->step.limited && ipsr->fnorm > (1 - length / 2) * ipsr->previous_fnorm) strategy->stalled += 2;
+  } else strategy->stalled += it->step.length < JAMMED ? JAM_WEIGHT : 1;
+  return (PetscBool)((strategy->stalled >= STALL_LIMIT || it->norms.x > strategy->horizon) &&
+                     it->problem->snes->ops->converged != SNESConvergedSkip);
+}
+
+static PetscErrorCode ReviewInteriorStep(IPSRStrategy *strategy, IPSRIterate it, SNESConvergedReason *reason)
+{
+  const SNESConvergedReason failure = it->step.failure;
+  const PetscBool damped = (PetscBool)(failure == SNES_DIVERGED_LINE_SEARCH && it->shift > 0 && it->shift < MOST_SHIFT);
+
+  PetscFunctionBegin;
+  if (failure == SNES_DIVERGED_LINE_SEARCH) it->problem->snes->numFailures++;
+  if (it->interior && AtDeadEnd(strategy, it)) {
+    IPSRCallForms(it->problem, dead_end, it->norms.scaled);
+    PetscCall(FallBack(strategy, it, SNES_DIVERGED_LOCAL_MIN, reason));
+  } else if (failure && !damped) PetscCall(FallBack(strategy, it, failure, reason));
+  else if (HasStalled(strategy, it)) PetscCall(FallBack(strategy, it, SNES_DIVERGED_LOCAL_MIN, reason));
+  else if (!failure) PetscCall(IPSRConsiderFinish(&strategy->probation, it, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReviewInteriorStep(SNES snes)
+static PetscErrorCode ReviewActiveSetStep(IPSRStrategy *strategy, IPSRIterate it, SNESConvergedReason *reason)
 {
-  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+  IPSRProbation *probation = &strategy->probation;
+  PetscBool      abandoned;
 
   PetscFunctionBegin;
-  if (AtDeadEnd(ipsr)) {
-    IPSRCallForms(ipsr->problem, dead_end, ipsr->scaled_fnorm);
-    PetscCall(IPSRRestart(snes, SNES_DIVERGED_LOCAL_MIN));
-  } else if (ipsr->step.failure && !ipsr->strategy.must_finish) {
-    if (ipsr->step.failure == SNES_DIVERGED_LINE_SEARCH) snes->numFailures++;
-    PetscCall(IPSRRestart(snes, ipsr->step.failure));
-  } else {
-    PetscCall(CountStall(snes));
-    if (ipsr->strategy.stalled < STALL_LIMIT || snes->ops->converged == SNESConvergedSkip)
-      PetscCall(IPSRConsiderFinish(snes));
-    else PetscCall(IPSRRestart(snes, SNES_DIVERGED_LOCAL_MIN));
-  }
+  PetscCall(IPSRReviewActiveSetStep(probation, it, &abandoned));
+  if (!abandoned) PetscFunctionReturn(PETSC_SUCCESS);
+  probation->last_error = IPSRError(&it->potential);
+  probation->finishes++;
+  if (probation->phase == IPSR_PHASE_NEWTON) PetscCall(FallBack(strategy, it, SNES_DIVERGED_LOCAL_MIN, reason));
+  else PetscCall(Return(strategy, it, probation->reserve, (PetscBool)(probation->phase == IPSR_PHASE_WARM)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* From a guess where F was huge, its scales can come to hide a residual that is still large and falls slowly */
-static PetscBool HasOutgrownScales(const SNES_IPSR *ipsr)
+/* Called after each iteration, with the verdict of the stopping test. It may move the point, or change the verdict: a
+   converged interior point is not on its bounds, so it gets one try at a finish before the solve ends. */
+PetscErrorCode IPSRStrategyReview(IPSRStrategy *strategy, const IPSRStopping *stopping, IPSRIterate it,
+                                  SNESConvergedReason *reason)
 {
-  return (PetscBool)(ipsr->options.scaling && ipsr->scaled_fnorm < 1e-8 && ipsr->fnorm > 1 &&
-                     ipsr->fnorm > 0.1 * ipsr->previous_fnorm && ipsr->fnorm < 1e-6 * ipsr->strategy.first_fnorm);
-}
-
-/* Takes the current point for the guess */
-static PetscErrorCode BeginAfresh(SNES snes)
-{
-  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
+  SNES            snes = it->problem->snes;
+  const PetscBool unfinished =
+      (PetscBool)(it->interior && it->options->finish && it->problem->n2 > 0 && it->norms.plain > 0);
 
   PetscFunctionBegin;
-  PetscCall(VecCopy(snes->vec_sol, ipsr->origin));
-  ipsr->strategy.fresh = PETSC_TRUE;
-  ipsr->phase          = ipsr->strategy.attempt->phase;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Called after each iteration that has not ended the solve. It may move the point, or set the reason. */
-PetscErrorCode IPSRStrategyReview(SNES snes)
-{
-  const SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
-
-  PetscFunctionBegin;
-  if (HasOutgrownScales(ipsr)) PetscCall(BeginAfresh(snes));
-  else if (IPSRIsInterior(ipsr)) PetscCall(ReviewInteriorStep(snes));
-  else PetscCall(IPSRReviewActiveSetStep(snes));
+  strategy->attempt = NULL;
+  if (*reason > 0 && unfinished && stopping->stock && !strategy->postponed &&
+      snes->iter + FINISH_ROOM < snes->max_its) {
+    *reason             = SNES_CONVERGED_ITERATING;
+    strategy->postponed = PETSC_TRUE;
+    PetscCall(IPSRConsiderFinish(&strategy->probation, it, PETSC_TRUE));
+  } else if (*reason) PetscFunctionReturn(PETSC_SUCCESS);
+  else if (strategy->probation.phase == IPSR_PHASE_INTERIOR) PetscCall(ReviewInteriorStep(strategy, it, reason));
+  else PetscCall(ReviewActiveSetStep(strategy, it, reason));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

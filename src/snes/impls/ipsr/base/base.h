@@ -4,8 +4,10 @@
 
 #include "compat.h"
 
-#define IPSR_MAX_MEMORY 32    /* the most potentials that the non-monotone search remembers */
-#define IPSR_NO_BOUND   1.e20 /* bounds and limits this far out stand for infinity */
+#define IPSR_MAX_MEMORY 32                          /* the largest value of -snes_ipsr_nonmonotone */
+#define IPSR_NBLOCKERS  8                           /* steps for which the slack that cut them short is remembered */
+#define IPSR_NO_BOUND   1.e20                       /* bounds and limits this far out stand for infinity */
+#define IPSR_ULPS       (8 * PETSC_MACHINE_EPSILON) /* the relative error that a few operations leave */
 
 /* What the user may set */
 typedef struct {
@@ -20,8 +22,8 @@ typedef struct {
   PetscInt            gondzio;        /* most centrality correctors, or PETSC_DECIDE */
   PetscReal           beta_min, beta_max;
   SNESIPSRFormulation formulation;
-  PetscBool           finish, warm_start, scaling, regularization;
-  PetscInt            memory;   /* earlier potentials that a step may be compared with */
+  PetscBool           finish, warm_start, scaling, regularization, retraction;
+  PetscInt            memory;   /* if positive, the natural test may let the potential rise */
   PetscInt            restarts; /* most restarts, or PETSC_DECIDE */
 } IPSROptions;
 

@@ -122,18 +122,3 @@ PetscReal IPSRRowReduced(const IPSRProducts *G, PetscInt row, const PetscReal w[
   }
   return rhs / *total;
 }
-
-/* The products that do not show which factor will vanish: the last step shrank the slower one too, by more than the
-   cube root of what it did to the faster */
-PetscInt IPSRCountUndecided(const IPSRProducts *G, const PetscReal w[], const PetscReal previous[])
-{
-  PetscInt count = 0;
-
-  for (PetscInt k = 0; k < G->nproducts; k++) {
-    const PetscInt  i = IPSRFactor(G, k, 0), j = IPSRFactor(G, k, 1);
-    const PetscReal a = w[i] / previous[i], b = w[j] / previous[j], slower = PetscMax(a, b);
-
-    if (slower * slower * slower < PetscMin(a, b)) count++;
-  }
-  return count;
-}

@@ -57,7 +57,6 @@ PETSC_INTERN void           IPSRProductsEndRow(IPSRProducts *);
 PETSC_INTERN void      IPSRProductsSum(const IPSRProducts *, SNESIPSRBarrierType, const PetscReal[], PetscReal *,
                                        PetscReal *);
 PETSC_INTERN PetscReal IPSRProductsSumAlong(const IPSRProducts *, const PetscReal[], const PetscReal[], PetscReal);
-PETSC_INTERN PetscInt  IPSRCountUndecided(const IPSRProducts *, const PetscReal[], const PetscReal[]);
 PETSC_INTERN PetscReal IPSRRowReduced(const IPSRProducts *, PetscInt, const PetscReal[], PetscReal, PetscInt,
                                       const PetscReal[], PetscReal *);
 PETSC_INTERN PetscReal IPSRLongestStep(PetscInt, const PetscReal[], const PetscReal[], const PetscReal[], PetscReal);

@@ -4,8 +4,6 @@
 
 #include "newton/newton.h"
 
-#define IPSR_NBLOCKERS 8 /* steps for which the slack that cut them short is remembered */
-
 /* What a diagnosis is told of the solve */
 typedef struct {
   IPSRProblem     problem;

@@ -6,6 +6,8 @@
    Eliminating both leaves (J + D) dx = -F + r sum s target / a, where D = (r / c) sum b / a. */
 #include "form.h"
 
+#define KEPT_PRODUCT 0.1 /* of what a step aimed a pair at; the same as Gondzio's beta_min */
+
 typedef struct {
   PetscInt  nlower; /* the pairs of the lower bounds come first */
   PetscInt *row;    /* of each pair */
@@ -84,6 +86,15 @@ static PetscErrorCode FetchBounds(IPSRForm form, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Bounds that differ by rounding, either way, leave no interior */
+static inline PetscBool AreEqual(const View *view, PetscInt i)
+{
+  const PetscReal size = PetscMin(PetscAbsReal(view->lower[i]), PetscAbsReal(view->upper[i]));
+
+  return (PetscBool)(size < PETSC_INFINITY &&
+                     PetscAbsReal(view->upper[i] / 2 - view->lower[i] / 2) <= IPSR_ULPS * size);
+}
+
 static PetscErrorCode CheckBounds(IPSRForm form, const View *view)
 {
   IPSRProblem problem = form->problem;
@@ -92,7 +103,8 @@ static PetscErrorCode CheckBounds(IPSRForm form, const View *view)
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < problem->n && !fault.message[0]; i++) {
-    if (view->lower[i] <= view->upper[i] && view->lower[i] < PETSC_INFINITY && view->upper[i] > PETSC_NINFINITY)
+    if ((view->lower[i] <= view->upper[i] || AreEqual(view, i)) && view->lower[i] < PETSC_INFINITY &&
+        view->upper[i] > PETSC_NINFINITY)
       continue;
     PetscCall(IPSRDescribe(problem, SNES_IPSR_ITEM_UNKNOWN, problem->offset + i, name));
     PetscCall(IPSRFaultSet(&fault, "The bounds of %s are crossed: lower bound %g, upper bound %g", name,
@@ -110,13 +122,13 @@ static PetscErrorCode ListPairs(IPSRForm form, const View *view)
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < problem->n; i++) {
-    if (view->lower[i] == view->upper[i]) problem->kind[i] = IPSR_ROW_FIXED;
+    if (AreEqual(view, i)) problem->kind[i] = IPSR_ROW_FIXED;
     else if (view->lower[i] > -IPSR_NO_BOUND) bounds->row[count++] = i;
     bounds->guess[i] = problem->kind[i];
   }
   bounds->nlower = count;
   for (PetscInt i = 0; i < problem->n; i++)
-    if (view->lower[i] < view->upper[i] && view->upper[i] < IPSR_NO_BOUND) bounds->row[count++] = i;
+    if (problem->kind[i] != IPSR_ROW_FIXED && view->upper[i] < IPSR_NO_BOUND) bounds->row[count++] = i;
   PetscCall(IPSRProductsSetPairs(&problem->G, count));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -202,26 +214,82 @@ static PetscErrorCode Follow_Bounds(IPSRForm form, IPSRPoint *point)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The distances from both bounds of an unknown follow its move */
-static PetscErrorCode HoldBack_Bounds(IPSRForm form, const PetscReal from[], PetscReal share, IPSRPoint *trial)
+/* The distance at which a pair with the members a and b returns to the hyperbola of a given product: the one that keeps
+   their difference. But a multiplier that gives out moves its unknown no further from the bound than it was, or is,
+   as that would roughen a smooth field. Beyond the middle of a box the other bound has the say. */
+static inline PetscReal RetractedDistance(PetscReal a, PetscReal b, PetscReal product, PetscReal before,
+                                          PetscReal width)
+{
+  const PetscReal lead = a - b, larger = (PetscAbsReal(lead) + PetscSqrtReal(lead * lead + 4 * product)) / 2;
+  PetscReal       distance = lead > 0 ? larger : product / larger;
+
+  if (a > width / 2) return a;
+  if (a > 0) distance = PetscMin(distance, PetscMax(a, before));
+  return PetscMax(PetscMin(distance, width / 2), IPSR_ULPS * PetscAbsReal(a));
+}
+
+/* Brings back the pairs that have fallen below a share of the product that they were aimed at. The distances from both
+   bounds of an unknown follow its move. */
+static PetscErrorCode Retract_Bounds(IPSRForm form, const PetscReal from[], PetscReal length, PetscReal centre,
+                                     IPSRPoint *trial)
 {
   IPSRProblem  problem = form->problem;
   IPSRBounds   bounds  = (IPSRBounds)form->data;
-  Vec          x       = trial->x;
   PetscReal   *w       = trial->w;
   PetscScalar *move;
+  View         view;
 
   PetscFunctionBegin;
   PetscCall(VecZeroEntries(problem->work));
   PetscCall(VecGetArray(problem->work, &move));
+  PetscCall(GetView(form, NULL, &problem->scales, &view));
   for (PetscInt k = 0; k < problem->G.npairs; k++) {
-    move[bounds->row[k]] += Sign(bounds, k) * PetscMax(share * from[2 * k] - w[2 * k], 0);
-    w[2 * k + 1] = PetscMax(w[2 * k + 1], share * from[2 * k + 1]);
+    const PetscInt  i     = bounds->row[k];
+    const PetscReal least = KEPT_PRODUCT * (PetscMax(1 - length, 0) * from[2 * k] * from[2 * k + 1] + length * centre);
+    PetscReal       width = PETSC_INFINITY, distance;
+
+    if (w[2 * k] > 0 && w[2 * k] * w[2 * k + 1] >= least) continue;
+    if (view.upper[i] < IPSR_NO_BOUND && view.lower[i] > -IPSR_NO_BOUND)
+      width = (view.upper[i] - view.lower[i]) / view.unknowns[i];
+    distance = RetractedDistance(w[2 * k], w[2 * k + 1], least, from[2 * k], width);
+    move[i] += Sign(bounds, k) * (distance - w[2 * k]);
+    w[2 * k + 1] = least / distance;
   }
+  PetscCall(RestoreView(form, NULL, &problem->scales, &view));
   for (PetscInt k = 0; k < problem->G.npairs; k++) w[2 * k] += Sign(bounds, k) * move[bounds->row[k]];
   PetscCall(VecRestoreArray(problem->work, &move));
   PetscCall(VecPointwiseMult(problem->work, problem->work, problem->scales.unknowns));
-  PetscCall(VecAXPY(x, 1, problem->work));
+  PetscCall(VecAXPY(trial->x, 1, problem->work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Convert_Bounds(IPSRForm form, const IPSRScales *ratios, PetscReal w[])
+{
+  IPSRBounds bounds = (IPSRBounds)form->data;
+  View       view;
+
+  PetscFunctionBegin;
+  PetscCall(GetView(form, NULL, ratios, &view));
+  for (PetscInt k = 0; k < form->problem->G.npairs; k++) {
+    w[2 * k] *= view.unknowns[bounds->row[k]];
+    w[2 * k + 1] *= view.rows[bounds->row[k]];
+  }
+  PetscCall(RestoreView(form, NULL, ratios, &view));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Defect_Bounds(IPSRForm form, const PetscReal w[], PetscReal length, Vec move,
+                                    const IPSRPoint *trial, PetscReal rhs[])
+{
+  IPSRProblem        problem = form->problem;
+  IPSRBounds         bounds  = (IPSRBounds)form->data;
+  const PetscScalar *rows;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(problem->scales.rows, &rows));
+  for (PetscInt k = 0; k < problem->G.npairs; k++)
+    rhs[bounds->row[k]] += Sign(bounds, k) * rows[bounds->row[k]] * (trial->w[2 * k + 1] - (1 - length) * w[2 * k + 1]);
+  PetscCall(VecRestoreArrayRead(problem->scales.rows, &rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -378,7 +446,9 @@ const IPSRFormOps IPSRBoundsOps = {
     .infeasibility = Infeasibility_Bounds,
     .start         = Start_Bounds,
     .follow        = Follow_Bounds,
-    .hold_back     = HoldBack_Bounds,
+    .retract       = Retract_Bounds,
+    .convert       = Convert_Bounds,
+    .defect        = Defect_Bounds,
     .guess         = Guess_Bounds,
     .diagonal      = Diagonal_Bounds,
     .reduce        = Reduce_Bounds,

@@ -81,7 +81,7 @@ static PetscErrorCode CheckBox(IPSRProblem problem)
   for (PetscInt i = 0; i < problem->n && !fault.message[0]; i++) {
     const PetscReal l = lower ? lower[i] : PETSC_NINFINITY, u = upper ? upper[i] : PETSC_INFINITY;
 
-    if (l <= u && l < PETSC_INFINITY && u > PETSC_NINFINITY) continue;
+    if ((l <= u || l - u <= 2 * IPSR_ULPS * PetscAbsReal(u)) && l < PETSC_INFINITY && u > PETSC_NINFINITY) continue;
     PetscCall(IPSRDescribe(problem, SNES_IPSR_ITEM_UNKNOWN, problem->offset + i, name));
     PetscCall(IPSRFaultSet(&fault, "The domain limits leave no room for %s: it must be at least %g and at most %g",
                            name, (double)l, (double)u));
@@ -134,8 +134,11 @@ PetscErrorCode IPSRProblemSetUp(IPSRProblem problem, Vec x)
   PetscCall(IPSRBoxDestroy(&problem->box));
   PetscCall(IPSRProductsClear(&problem->G));
   for (PetscInt i = 0; i < problem->n; i++) problem->kind[i] = IPSR_ROW_USER;
-  for (IPSRForm form = problem->forms; form != problem->forms + IPSR_NFORMS; form++)
+  for (IPSRForm form = problem->forms; form != problem->forms + IPSR_NFORMS; form++) {
+    form->first_slack = problem->G.nslacks;
     PetscCall(form->ops->setup(form, x));
+    form->nslacks = problem->G.nslacks - form->first_slack;
+  }
   PetscCall(IPSRBoxNarrow(&problem->box, problem->barrier.lower, problem->barrier.upper));
   PetscCall(IPSRBoxNarrow(&problem->box, problem->domain.lower, problem->domain.upper));
   PetscCall(CheckBox(problem));

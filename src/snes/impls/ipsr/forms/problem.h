@@ -67,6 +67,8 @@ typedef struct {
   PetscErrorCode (*linearize)(IPSRForm, const IPSRPoint *);
   /* Adopts the problem's new scales */
   PetscErrorCode (*rescale)(IPSRForm);
+  /* Converts slacks to scales that have followed the point, given the ratios of the old scales to the new */
+  PetscErrorCode (*convert)(IPSRForm, const IPSRScales *ratios, PetscReal w[]);
 
   /* Chooses the slacks of a point, with products near mu or above */
   PetscErrorCode (*start)(IPSRForm, PetscReal mu, IPSRPoint *);
@@ -75,8 +77,9 @@ typedef struct {
   PetscErrorCode (*remodel)(IPSRForm, IPSRPoint *);
   /* Renews the slacks that are functions of x, after something else has moved it */
   PetscErrorCode (*follow)(IPSRForm, IPSRPoint *);
-  /* Moves a trial point back, pair by pair, until each slack keeps at least a share of its value in w */
-  PetscErrorCode (*hold_back)(IPSRForm, const PetscReal w[], PetscReal share, IPSRPoint *trial);
+  /* Brings back inside, pair by pair, a trial point at a length from the slacks w along a direction that aims the
+     products at centre. The slacks of a form that cannot do so cut the step short. */
+  PetscErrorCode (*retract)(IPSRForm, const PetscReal w[], PetscReal length, PetscReal centre, IPSRPoint *trial);
   /* Guesses the regime that active-set steps assume, and adds the number of changes to *changes */
   PetscErrorCode (*guess)(IPSRForm, const IPSREvidence *, PetscInt *changes);
 
@@ -110,8 +113,9 @@ typedef struct {
 struct _n_IPSRForm {
   const IPSRFormOps *ops;
   IPSRProblem        problem;
-  PetscBool          present; /* in this solve, on some rank */
-  void              *data;    /* the form's own state */
+  PetscBool          present;              /* in this solve, on some rank */
+  PetscInt           first_slack, nslacks; /* its part of w */
+  void              *data;                 /* the form's own state */
 };
 
 /* Bounds come first, as their products are the leading pairs of G */
@@ -144,6 +148,7 @@ struct _n_IPSRProblem {
   IPSRProducts G;
   PetscReal    n2; /* logarithms in the barrier, over all ranks */
 
+  Vec       extra;
   PetscBool domain_error; /* on this rank F was last undefined because the user said so, not because of a NaN */
   PetscBool solved;       /* a solve has ended, and the declarations have not changed since */
   Vec       work;         /* for forms/ alone, and never from one function to another */
@@ -152,8 +157,6 @@ struct _n_IPSRProblem {
   PetscInt  grids;    /* of the present sequence, this one included */
   PetscBool refining; /* between two of them */
   IPSRBox   coarse;   /* the domain limits of the one before */
-
-  PetscErrorCode (*guarded)(SNES, Vec, Vec, void *); /* the user's function, while guard.c stands in for it */
 };
 
 /* Applies an operation to every form that is present */

@@ -2,6 +2,9 @@
    own unknowns. Each factor has a slack that is a scaled copy of it, so the rows of G are the user's up to scale. */
 #include "products.h"
 
+#define CLEAR_LEAD \
+  (1e3 * PETSC_MACHINE_EPSILON) /* of one factor over the other: less is no reason to change the guess */
+
 static PetscErrorCode Evaluate_Products(IPSRForm form, Vec x)
 {
   IPSRUserProducts all = (IPSRUserProducts)form->data;
@@ -152,7 +155,7 @@ static PetscErrorCode Guess_Products(IPSRForm form, const IPSREvidence *evidence
 
     if (evidence->source == IPSR_GUESS_FROM_SLACKS)
       small = (char)IPSRShrinksFaster(evidence->point->w, evidence->previous, slack + 1, slack);
-    else if (PetscAbsReal(lead) > 1e3 * PETSC_MACHINE_EPSILON) small = (char)(lead > 0);
+    else if (PetscAbsReal(lead) > CLEAR_LEAD) small = (char)(lead > 0);
     if (small != all->small[k]) ++*changes;
     all->small[k] = small;
   }
@@ -230,6 +233,27 @@ static PetscErrorCode Recover_Products(IPSRForm form, const PetscReal w[], const
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The slacks follow their factors linearly */
+static PetscErrorCode Defect_Products(IPSRForm form, const PetscReal w[], PetscReal length, Vec move,
+                                      const IPSRPoint *trial, PetscReal rhs[])
+{
+  IPSRUserProducts all = (IPSRUserProducts)form->data;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < all->n; k++) rhs[all->rows[k] - form->problem->offset] = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Degenerate_Products(IPSRForm form, PetscReal tolerance, PetscReal marks[])
+{
+  IPSRUserProducts all = (IPSRUserProducts)form->data;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < all->n; k++)
+    if (PetscMax(all->base[2 * k], all->base[2 * k + 1]) <= tolerance) marks[all->rows[k] - form->problem->offset] = 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Describe_Products(IPSRForm form, PetscInt slack, char text[])
 {
   IPSRProblem      problem = form->problem;
@@ -255,5 +279,7 @@ const IPSRFormOps IPSRProductsOps = {
     .rows          = Rows_Products,
     .reduce        = Reduce_Products,
     .recover       = Recover_Products,
+    .defect        = Defect_Products,
+    .degenerate    = Degenerate_Products,
     .describe      = Describe_Products,
 };

@@ -1,106 +1,96 @@
 /* Whether the line search takes a trial point */
-#include "ipsrimpl.h"
+#include "step.h"
 
-static PetscErrorCode Report(SNESLineSearch ls, const char what[], PetscReal length, PetscReal value,
-                             PetscBool accepted)
-{
-  PetscFunctionBegin;
-  if (!ls->monitor) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscViewerASCIIAddTab(ls->monitor, ((PetscObject)ls)->tablevel));
-  PetscCall(PetscViewerASCIIPrintf(ls->monitor, "    Line search: lambda %.6e, %s %.12e, %s\n", (double)length, what,
-                                   (double)value, accepted ? "accepted" : "refused"));
-  PetscCall(PetscViewerASCIISubtractTab(ls->monitor, ((PetscObject)ls)->tablevel));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The potential that a step has to improve on: the worst of the last few */
-static PetscReal Reference(const SNES_IPSR *ipsr)
-{
-  PetscReal worst = ipsr->potential.psi;
-
-  for (PetscInt back = 1; back <= ipsr->options.memory && back <= ipsr->nhistory; back++)
-    worst = PetscMax(worst, ipsr->history[(ipsr->nhistory - back) % IPSR_MAX_MEMORY]);
-  return worst;
-}
+#define LONG_STEP   0.1  /* long enough to trade F for the products */
+#define CONTRACTION 0.75 /* of the natural test: the correction beside the step */
+#define GAP_GROWTH  4    /* that test does not see the products, so they may grow by no more */
+#define WILD        1e4  /* sizes of an unknown: any direction this long passes it, being that of a singular matrix */
+#define FAIR_GAIN   0.6  /* of what an active-set step promises: it needs no further look */
+#define CURVED      0.5  /* of the same: an error of the linear model that calls for a shorter step */
 
 /* The sufficient decrease (29). A long step must also not pay for smaller products with an F that grows beyond them:
    the potential allows that, but the iterates would jam at the boundary. */
-static PetscBool Descends(const SNES_IPSR *ipsr, PetscReal length, const IPSRPotential *trial)
+static PetscBool Descends(IPSRIterate it, PetscReal length, const IPSRPotential *trial)
 {
-  const PetscReal decrease = ipsr->options.alpha * length * (1 - ipsr->step.sigma) * (ipsr->zeta - ipsr->problem->n2);
+  const PetscReal n2 = it->problem->n2, decrease = it->options->alpha * length * (1 - it->step.sigma) * (it->zeta - n2);
 
-  if (length > 0.1 && ipsr->problem->n2 > 0 &&
-      trial->infeasibility > PetscMax(ipsr->potential.infeasibility, trial->gap))
+  if (length > LONG_STEP && n2 > 0 && trial->infeasibility > PetscMax(it->potential.infeasibility, trial->gap))
     return PETSC_FALSE;
-  return (PetscBool)(trial->psi <= Reference(ipsr) - decrease);
+  return (PetscBool)(trial->psi < it->potential.psi - decrease);
 }
 
-/* The potential also counts equations that the user's problem does not have, such as those of idle terms. So a
-   non-monotone search takes a long step that brings the user's residual well below its record, whatever they do. */
-static PetscErrorCode LowersResidual(SNESLineSearch ls, PetscReal length, PetscBool *lowers)
+static PetscErrorCode ScaledNorm(Vec v, Vec scales, PetscReal *norm)
 {
-  SNES_IPSR *ipsr = (SNES_IPSR *)ls->snes->data;
-
   PetscFunctionBegin;
-  if (!ipsr->options.memory || !ipsr->problem->replaces || length < 0.1) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(IPSRMeasure(ls->snes, ls->vec_sol_new, ls->vec_func_new));
-  *lowers = (PetscBool)(ipsr->scaled_fnorm <= (1 - length / 2) * ipsr->strategy.record);
+  PetscCall(VecPointwiseDivide(v, v, scales));
+  PetscCall(VecNorm(v, NORM_2, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* How far the user's rows of F at the trial point are from their linear model, scaled */
-static PetscErrorCode Curvature(SNESLineSearch ls, PetscReal *error)
+/* Deuflhard's natural monotonicity: the Newton correction of what the trial point misses its linear model by is short
+   beside the step. That does not depend on the units of the rows, and lets the residual rise along a curved valley. */
+static PetscErrorCode Contracts(IPSRIterate it, const IPSRTrial *trial, PetscBool *contracts)
 {
-  SNES_IPSR   *ipsr = (SNES_IPSR *)ls->snes->data;
-  PetscScalar *e;
+  IPSRProblem  problem = it->problem;
+  Vec          defect = it->work[0], move = it->work[1];
+  PetscScalar *rhs;
+  PetscReal    step, correction;
+  PetscBool    failed;
 
   PetscFunctionBegin;
-  PetscCall(VecWAXPY(ipsr->work[0], -1, ls->vec_sol, ls->vec_sol_new));
-  PetscCall(IPSRNewtonMultiplyJacobian(ipsr->newton, ipsr->work[0], ipsr->work[1]));
-  PetscCall(VecAXPBYPCZ(ipsr->work[1], 1, -1, 1, ls->vec_func, ls->vec_func_new));
-  PetscCall(VecPointwiseDivide(ipsr->work[1], ipsr->work[1], ipsr->problem->scales.rows));
-  PetscCall(VecGetArray(ipsr->work[1], &e));
-  for (PetscInt i = 0; i < ipsr->problem->n; i++)
-    if (ipsr->problem->kind[i] != IPSR_ROW_USER) e[i] = 0;
-  PetscCall(VecRestoreArray(ipsr->work[1], &e));
-  PetscCall(VecNorm(ipsr->work[1], NORM_2, error));
+  if (!it->options->memory || it->on_curve || it->step.scaled_norm > WILD ||
+      trial->potential.gap > GAP_GROWTH * it->potential.gap)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecAXPBY(move, trial->length, 0, it->direction.dx));
+  PetscCall(VecPointwiseMult(defect, move, problem->scales.rows));
+  PetscCall(VecPointwiseDivide(defect, defect, problem->scales.unknowns));
+  PetscCall(VecAXPBYPCZ(defect, 1 - trial->length, -1, -it->step.shift, it->point.f, trial->point.f));
+  PetscCall(VecGetArray(defect, &rhs));
+  IPSRCallForms(problem, defect, it->point.w, trial->length, move, &trial->point, rhs);
+  PetscCall(VecRestoreArray(defect, &rhs));
+  PetscCall(ScaledNorm(move, problem->scales.unknowns, &step));
+  PetscCall(IPSRNewtonCorrect(it->newton, defect, move, &failed));
+  if (failed) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ScaledNorm(move, problem->scales.unknowns, &correction));
+  *contracts = (PetscBool)(correction < CONTRACTION * step);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A wrong guess of the regime may raise the residual, and a shorter step is no cure for that. It is for curvature. */
-static PetscErrorCode JudgeActiveSetStep(SNESLineSearch ls, PetscReal length, PetscBool *accepted)
+/* A wrong guess of the regime may raise the residual, and a shorter step is no cure for that. It is for curvature: the
+   user's rows being far from their linear model. */
+static PetscErrorCode IsStraight(IPSRIterate it, const IPSRTrial *trial, PetscBool *straight)
 {
-  const SNES_IPSR *ipsr   = (SNES_IPSR *)ls->snes->data;
-  const PetscReal  before = ipsr->previous_scaled_fnorm;
-  PetscReal        error;
+  const PetscReal before = it->norms.scaled;
+  PetscScalar    *e;
+  PetscReal       error;
 
   PetscFunctionBegin;
-  if (ipsr->phase == IPSR_PHASE_FINISH || before < PETSC_SQRT_MACHINE_EPSILON) PetscFunctionReturn(PETSC_SUCCESS);
-  if (ipsr->scaled_fnorm <= (1 - 0.6 * length) * before) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Curvature(ls, &error));
-  if (error > 0.5 * length * before) *accepted = PETSC_FALSE;
+  if (before < PETSC_SQRT_MACHINE_EPSILON || trial->norms.scaled <= (1 - FAIR_GAIN * trial->length) * before)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecWAXPY(it->work[0], -1, it->base, trial->point.x));
+  PetscCall(IPSRNewtonMultiplyJacobian(it->newton, it->work[0], it->work[1]));
+  PetscCall(VecAXPBYPCZ(it->work[1], 1, -1, 1, it->point.f, trial->point.f));
+  PetscCall(VecGetArray(it->work[1], &e));
+  for (PetscInt i = 0; i < it->problem->n; i++)
+    if (it->problem->kind[i] != IPSR_ROW_USER) e[i] = 0;
+  PetscCall(VecRestoreArray(it->work[1], &e));
+  PetscCall(ScaledNorm(it->work[1], it->problem->scales.rows, &error));
+  *straight = (PetscBool)(error <= CURVED * trial->length * before);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Evaluates the trial point, and its potential after an interior step. If lenient, F need only be defined there. */
-PetscErrorCode IPSRJudge(SNESLineSearch ls, PetscReal length, PetscBool lenient, IPSRPotential *potential,
-                         PetscBool *accepted)
+/* Evaluates the trial point and judges it. If lenient, F need only be defined there. */
+PetscErrorCode IPSRJudge(IPSRIterate it, PetscBool lenient, IPSRTrial *trial)
 {
-  SNES       snes = ls->snes;
-  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
-
   PetscFunctionBegin;
-  PetscCall(IPSREvaluate(ipsr->problem, &(IPSRPoint){ls->vec_sol_new, ls->vec_func_new, NULL}));
-  if (IPSRIsInterior(ipsr)) {
-    PetscCall(IPSRPotentialAt(snes, ls->vec_func_new, ipsr->w_other, potential));
-    *accepted = lenient ? IPSRIsFinite(potential->psi) : Descends(ipsr, length, potential);
-    if (!*accepted && IPSRIsFinite(potential->psi)) PetscCall(LowersResidual(ls, length, accepted));
-    PetscCall(Report(ls, "potential", length, potential->psi, *accepted));
-  } else {
-    PetscCall(IPSRMeasure(snes, ls->vec_sol_new, ls->vec_func_new));
-    *accepted = IPSRIsFinite(ipsr->fnorm);
-    if (*accepted && !lenient) PetscCall(JudgeActiveSetStep(ls, length, accepted));
-    PetscCall(Report(ls, "residual", length, ipsr->fnorm, *accepted));
-  }
+  PetscCall(IPSREvaluate(it->problem, &trial->point));
+  if (it->interior) PetscCall(IPSRPotentialAt(it, &trial->point, &trial->potential));
+  else PetscCall(IPSRResidualNorms(it->problem, &trial->point, &trial->norms));
+  trial->accepted = IPSRIsFinite(it->interior ? trial->potential.psi : trial->norms.plain);
+  if (!trial->accepted || lenient) PetscFunctionReturn(PETSC_SUCCESS);
+  if (it->interior) {
+    trial->accepted = Descends(it, trial->length, &trial->potential);
+    if (!trial->accepted) PetscCall(Contracts(it, trial, &trial->accepted));
+  } else if (!it->trusted) PetscCall(IsStraight(it, trial, &trial->accepted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

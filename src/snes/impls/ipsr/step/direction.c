@@ -1,18 +1,84 @@
 /* The directions of section 6 of the paper. Each is a solve of (24) that aims G at another target. */
-#include "ipsrimpl.h"
+#include "step.h"
 
-/* The terms that a row of G contributes to the barrier; on the central path the row equals that many times mu */
-static inline PetscReal RowWeight(const SNES_IPSR *ipsr, PetscInt row)
+/* The proximal term follows the step length, as a share of the length first tried */
+#define GOOD_STEP    0.9
+#define SHORT_STEP   0.2  /* the linear model has failed */
+#define FIRST_SHIFT  1e-3 /* slows only what is a thousand times softer than a row's largest term */
+#define SHIFT_GROWTH 4
+#define SHIFT_DECAY  1.5 /* its powers: slowly at first, or every other step would be short again */
+#define MOST_DECAY   100
+#define LEAST_SHIFT  1e-12 /* below this it is dropped */
+
+#define LAG           0.1  /* the products aim no lower than this share of F'F, */
+#define LEAST_SIGMA   1e-8 /* and never at zero, where a retracted pair would have no interior */
+#define POOR_FORECAST 0.1  /* a predictor blocked before this length says little about a full step */
+
+#define CORRECTORS 3    /* Gondzio's, after a factorization */
+#define MANY_PAIRS 1000 /* from here on their solves take a good part of the time, */
+#define FAIR_STEP  0.25 /* and retraction lengthens a step beyond this one for less */
+
+/* The matrix of the next step. If similar, it differs little from the last one. */
+PetscErrorCode IPSRFormMatrix(IPSRIterate it, PetscBool similar)
 {
-  if (ipsr->options.barrier == SNES_IPSR_BARRIER_SUMS) return 1;
-  return (PetscReal)(IPSRRowEnd(&ipsr->problem->G, row) - IPSRRowBegin(&ipsr->problem->G, row));
+  const IPSRPoint point = {it->point.x, it->point.f, it->interior ? it->point.w : NULL};
+
+  PetscFunctionBegin;
+  it->on_curve = PETSC_FALSE;
+  PetscCall(IPSRNewtonForm(it->newton, &point, it->interior ? it->shift : 0, similar));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void AimAtCentre(const SNES_IPSR *ipsr, PetscReal sigma, PetscReal target[])
+/* A failure becomes that of the step */
+static PetscErrorCode Solve(IPSRIterate it, const IPSRDirection *near, IPSRDirection *direction)
 {
-  const PetscReal centre = sigma * IPSRMu(ipsr);
+  PetscBool failed;
 
-  for (PetscInt row = 0; row < ipsr->problem->G.nrows; row++) target[row] = centre * RowWeight(ipsr, row);
+  PetscFunctionBegin;
+  direction->longest = 0;
+  if (it->step.failure) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IPSRNewtonSolve(it->newton, near, direction, &failed));
+  if (failed) it->step.failure = SNES_DIVERGED_LINEAR_SOLVE;
+  it->step.shift = IPSRNewtonGetStatus(it->newton)->shift;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Newton's direction for the equations of the guessed regime */
+PetscErrorCode IPSRActiveSetDirection(IPSRIterate it)
+{
+  PetscFunctionBegin;
+  PetscCall(Solve(it, NULL, &it->direction));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After an interior step: the next sigma of Wang's heuristic, and the next proximal term, which acts like the inverse
+   of a step in pseudo-time */
+void IPSRLearnFromStep(IPSRIterate it)
+{
+  const IPSRStep *step = &it->step;
+
+  if (step->length >= 1) it->sigma /= 10;
+  else if (step->length < 0.5) it->sigma = PetscMin(10 * it->sigma, it->options->sigma_initial);
+  if (!it->options->regularization) return;
+  it->decay =
+      !step->failure && step->length >= GOOD_STEP * step->first ? PetscMin(SHIFT_DECAY * it->decay, MOST_DECAY) : 1;
+  it->shift = step->shift / it->decay;
+  if (step->length < SHORT_STEP * step->first) it->shift = PetscMax(SHIFT_GROWTH * it->shift, FIRST_SHIFT);
+  if (it->shift < LEAST_SHIFT) it->shift = 0;
+}
+
+/* The terms that a row of G contributes to the barrier; on the central path the row equals that many times mu */
+static inline PetscReal RowWeight(IPSRIterate it, PetscInt row)
+{
+  if (it->options->barrier == SNES_IPSR_BARRIER_SUMS) return 1;
+  return (PetscReal)(IPSRRowEnd(&it->problem->G, row) - IPSRRowBegin(&it->problem->G, row));
+}
+
+static void AimAtCentre(IPSRIterate it, PetscReal sigma, PetscReal target[])
+{
+  const PetscReal centre = sigma * IPSRMu(it);
+
+  for (PetscInt row = 0; row < it->problem->G.nrows; row++) target[row] = centre * RowWeight(it, row);
 }
 
 static void Adopt(IPSRDirection *direction, IPSRDirection *candidate)
@@ -23,89 +89,83 @@ static void Adopt(IPSRDirection *direction, IPSRDirection *candidate)
   *candidate = old;
 }
 
-static PetscBool NeedsPredictor(const SNES_IPSR *ipsr)
+static PetscBool NeedsPredictor(IPSRIterate it)
 {
-  return (PetscBool)(ipsr->problem->n2 > 0 && (ipsr->options.method == SNES_IPSR_METHOD_MEHROTRA ||
-                                               ipsr->options.sigma_type == SNES_IPSR_SIGMA_MEHROTRA));
+  return (PetscBool)(it->problem->n2 > 0 && (it->options->method == SNES_IPSR_METHOD_MEHROTRA ||
+                                             it->options->sigma_type == SNES_IPSR_SIGMA_MEHROTRA));
 }
 
 /* Where F is nonlinear the products can run ahead of it to zero, and the iterates would jam at the boundary */
-static PetscReal LeastSigma(const SNES_IPSR *ipsr)
+static PetscReal LeastSigma(IPSRIterate it)
 {
-  const PetscReal least = 0.1 * ipsr->potential.infeasibility / ipsr->potential.gap;
-
-  return ipsr->strategy.attempt->cautious ? PetscMax(least, 0.2) : least;
+  return PetscMax(LAG * it->potential.infeasibility / it->potential.gap, LEAST_SIGMA);
 }
 
-/* Sets step.sigma. If the options call for it, the predictor (31) is left in ipsr->direction. */
-PetscErrorCode IPSRChooseSigma(SNES snes)
+/* Sets step.sigma. If the options call for it, the predictor (31) is left in it->direction. */
+PetscErrorCode IPSRChooseSigma(IPSRIterate it)
 {
-  SNES_IPSR     *ipsr      = (SNES_IPSR *)snes->data;
-  IPSRDirection *predictor = &ipsr->direction;
-  PetscReal      sigma     = ipsr->sigma, gap;
+  IPSRDirection *predictor = &it->direction;
+  PetscReal      sigma     = it->sigma, gap;
 
   PetscFunctionBegin;
-  if (ipsr->problem->n2 == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  if (NeedsPredictor(ipsr)) {
-    AimAtCentre(ipsr, 0, predictor->target);
-    PetscCall(IPSRSolveFor(snes, NULL, predictor));
-    if (ipsr->step.failure) PetscFunctionReturn(PETSC_SUCCESS);
+  if (it->problem->n2 == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (NeedsPredictor(it)) {
+    AimAtCentre(it, 0, predictor->target);
+    PetscCall(Solve(it, NULL, predictor));
+    if (it->step.failure) PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (ipsr->options.sigma_type == SNES_IPSR_SIGMA_MEHROTRA) {
-    gap = IPSRProductsSumAlong(&ipsr->problem->G, ipsr->w, predictor->dw, PetscMin(1, predictor->longest));
-    PetscCall(IPSRReduce(ipsr->problem->comm, MPIU_SUM, 1, &gap));
-    sigma = PetscPowRealInt(PetscMax(gap, 0) / ipsr->potential.gap, 3); /* (32) */
+  if (it->options->sigma_type == SNES_IPSR_SIGMA_MEHROTRA) {
+    gap = IPSRProductsSumAlong(&it->problem->G, it->point.w, predictor->dw, PetscMin(1, predictor->longest));
+    PetscCall(IPSRReduce(it->problem->comm, MPIU_SUM, 1, &gap));
+    sigma = PetscPowRealInt(PetscMax(gap, 0) / it->potential.gap, 3); /* (32) */
   }
-  ipsr->step.sigma = PetscMin(PetscMax(sigma, LeastSigma(ipsr)), ipsr->options.sigma_max);
+  it->step.sigma = PetscMin(PetscMax(sigma, LeastSigma(it)), it->options->sigma_max);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Wang's direction (24), which is sure to descend */
-PetscErrorCode IPSRCentredDirection(SNES snes)
+PetscErrorCode IPSRCentredDirection(IPSRIterate it)
 {
-  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
-
   PetscFunctionBegin;
-  AimAtCentre(ipsr, ipsr->step.sigma, ipsr->direction.target);
-  PetscCall(IPSRSolveFor(snes, IPSRNewtonGetStatus(ipsr->newton)->solves ? &ipsr->direction : NULL, &ipsr->direction));
-  ipsr->step.correctors = 0;
-  ipsr->on_curve        = PETSC_FALSE;
+  AimAtCentre(it, it->step.sigma, it->direction.target);
+  PetscCall(Solve(it, IPSRNewtonGetStatus(it->newton)->solves ? &it->direction : NULL, &it->direction));
+  it->step.correctors = 0;
+  it->on_curve        = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The predictor plus the corrector (34), in one solve */
-PetscErrorCode IPSRMehrotraDirection(SNES snes)
+PetscErrorCode IPSRMehrotraDirection(IPSRIterate it)
 {
-  SNES_IPSR *ipsr   = (SNES_IPSR *)snes->data;
-  PetscReal  weight = 1;
+  PetscReal weight = 1;
 
   PetscFunctionBegin;
-  if (ipsr->step.failure) PetscFunctionReturn(PETSC_SUCCESS);
+  if (it->step.failure) PetscFunctionReturn(PETSC_SUCCESS);
   /* The second-order term describes a full step of the predictor, and misleads if little of that can be taken */
-  if (!ipsr->options.curved && ipsr->direction.longest < 0.1) weight = ipsr->direction.longest;
-  AimAtCentre(ipsr, ipsr->step.sigma, ipsr->spare.target);
-  for (PetscInt row = 0; row < ipsr->problem->G.nrows; row++)
-    ipsr->spare.target[row] -= weight * IPSRRowValue(&ipsr->problem->G, row, ipsr->direction.dw); /* (35) */
-  PetscCall(IPSRSolveFor(snes, &ipsr->direction, &ipsr->spare));
-  Adopt(&ipsr->direction, &ipsr->spare);
-  if (ipsr->options.curved) Adopt(&ipsr->predictor, &ipsr->spare);
-  ipsr->on_curve        = ipsr->options.curved;
-  ipsr->step.correctors = 1;
+  if (!it->options->curved && it->direction.longest < POOR_FORECAST) weight = it->direction.longest;
+  AimAtCentre(it, it->step.sigma, it->spare.target);
+  for (PetscInt row = 0; row < it->problem->G.nrows; row++)
+    it->spare.target[row] -= weight * IPSRRowValue(&it->problem->G, row, it->direction.dw); /* (35) */
+  PetscCall(Solve(it, &it->direction, &it->spare));
+  Adopt(&it->direction, &it->spare);
+  if (it->options->curved) Adopt(&it->predictor, &it->spare);
+  it->on_curve        = it->options->curved;
+  it->step.correctors = 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Moves the products at a trial step into the box (44), and adds the sums (47) of these moves to the targets */
-static void AimAtBox(const SNES_IPSR *ipsr, PetscReal length, PetscReal target[])
+static void AimAtBox(IPSRIterate it, PetscReal length, PetscReal target[])
 {
-  const IPSRProducts *G = &ipsr->problem->G;
-  const PetscReal    *w = ipsr->w, *dw = ipsr->direction.dw, mu = ipsr->step.sigma * IPSRMu(ipsr);
+  const IPSRProducts *G = &it->problem->G;
+  const PetscReal    *w = it->point.w, *dw = it->direction.dw, mu = it->step.sigma * IPSRMu(it);
 
   for (PetscInt row = 0; row < G->nrows; row++) {
     const PetscInt  begin = IPSRRowBegin(G, row), end = IPSRRowEnd(G, row);
-    const PetscReal centre = mu * RowWeight(ipsr, row) / (PetscReal)(end - begin);
-    const PetscReal low = ipsr->options.beta_min * centre, high = ipsr->options.beta_max * centre;
+    const PetscReal centre = mu * RowWeight(it, row) / (PetscReal)(end - begin);
+    const PetscReal low = it->options->beta_min * centre, high = it->options->beta_max * centre;
 
-    target[row] = ipsr->direction.target[row];
+    target[row] = it->direction.target[row];
     for (PetscInt k = begin; k < end; k++) {
       const PetscInt  i = IPSRFactor(G, k, 0), j = IPSRFactor(G, k, 1);
       const PetscReal product = (w[i] + length * dw[i]) * (w[j] + length * dw[j]);
@@ -115,32 +175,31 @@ static void AimAtBox(const SNES_IPSR *ipsr, PetscReal length, PetscReal target[]
   }
 }
 
-/* A corrector is cheap after a factorization, and nearly an iteration with an iterative solver. Where the search has
-   a bold step, that lengthens all but a short step for less. */
-static PetscInt MostCorrectors(const SNES_IPSR *ipsr)
+/* A corrector is cheap after a factorization, and nearly an iteration with an iterative solver */
+static PetscInt MostCorrectors(IPSRIterate it)
 {
-  if (ipsr->problem->n2 == 0) return 0;
-  if (ipsr->options.gondzio != PETSC_DECIDE) return ipsr->options.gondzio;
-  if (IPSRHasBoldStep(ipsr) && ipsr->direction.longest >= 0.25) return 0;
-  return IPSRNewtonGetStatus(ipsr->newton)->direct ? 3 : 0;
+  if (it->problem->n2 == 0) return 0;
+  if (it->options->gondzio != PETSC_DECIDE) return it->options->gondzio;
+  if (it->elastic && it->problem->n2 > MANY_PAIRS && it->direction.longest >= FAIR_STEP) return 0;
+  return IPSRNewtonGetStatus(it->newton)->direct ? CORRECTORS : 0;
 }
 
-/* Gondzio's centrality correctors (48), for as long as they lengthen the step */
-PetscErrorCode IPSRGondzioCorrectors(SNES snes)
+/* Gondzio's centrality correctors (48), for as long as they lengthen the step by a tenth of what they aim for. The aim
+   is that of Colombo and Gondzio. */
+PetscErrorCode IPSRGondzioCorrectors(IPSRIterate it)
 {
-  SNES_IPSR     *ipsr = (SNES_IPSR *)snes->data;
-  const PetscInt most = MostCorrectors(ipsr);
+  const PetscInt most = MostCorrectors(it);
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < most && !ipsr->step.failure && ipsr->direction.longest < 1; k++) {
-    const PetscReal longest = ipsr->direction.longest, aim = PetscMin(1, 1.5 * longest + 0.3);
+  for (PetscInt k = 0; k < most && !it->step.failure && it->direction.longest < 1; k++) {
+    const PetscReal longest = it->direction.longest, aim = PetscMin(1, 1.5 * longest + 0.3);
 
-    AimAtBox(ipsr, aim, ipsr->spare.target);
-    PetscCall(IPSRSolveFor(snes, &ipsr->direction, &ipsr->spare));
-    if (ipsr->spare.longest <= longest) break;
-    Adopt(&ipsr->direction, &ipsr->spare);
-    ipsr->step.correctors++;
-    if (ipsr->direction.longest < longest + 0.1 * (aim - longest)) break;
+    AimAtBox(it, aim, it->spare.target);
+    PetscCall(Solve(it, &it->direction, &it->spare));
+    if (it->spare.longest <= longest) break;
+    Adopt(&it->direction, &it->spare);
+    it->step.correctors++;
+    if (it->direction.longest < longest + 0.1 * (aim - longest)) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,42 +1,55 @@
 /* Step 3 of Wang's algorithm, as a SNESLineSearch type */
-#include "ipsrimpl.h"
+#include "step.h"
 
-#define MOST_TRIALS           40
-#define MOST_CORRECTED_TRIALS 4 /* before the centred direction is preferred */
+#define LEAST_SHARE  1e-12 /* of the first length that could do, below which the search gives up */
+#define REACH        10    /* sizes of an unknown: after a refusal no longer move is tried, as F may be flat here */
+#define LEAST_MARGIN 1e-6  /* of the way to the boundary, that a step leaves */
+#define BLOCKED      0.5   /* a step to the boundary that is worth a word in a diagnosis */
 
-/* The first length that satisfies (28). The fraction to the boundary rises towards 1 as the error falls. */
-static PetscErrorCode FirstLength(SNES snes, PetscReal damping, PetscReal *length)
+/* The longest step that satisfies (28), for a boundary at the given length. The fraction of the way to it rises towards
+   1 as the error falls. */
+static PetscReal Inside(IPSRIterate it, PetscReal length, PetscReal boundary)
 {
-  SNES_IPSR         *ipsr    = (SNES_IPSR *)snes->data;
-  const IPSROptions *options = &ipsr->options;
-  const PetscReal    margin  = PetscMax(IPSRErrorLeft(ipsr), 1e-6);
-  PetscReal          longest = ipsr->direction.longest;
+  const IPSROptions *options = it->options;
+  const PetscReal    margin  = PetscMax(IPSRErrorLeft(it), LEAST_MARGIN);
+
+  if (options->fraction > 0) length = PetscMin(length, PetscMax(options->fraction, 1 - margin) * boundary);
+  while (length >= boundary && length > 0) length *= options->rho;
+  return length;
+}
+
+/* The first length at which no slack blocks the step, and the first at which only those do that their forms retract */
+static PetscErrorCode FirstLengths(IPSRIterate it, PetscReal whole, PetscReal *cut, PetscReal *bold)
+{
+  IPSRProblem problem  = it->problem;
+  PetscReal   boundary = it->on_curve ? IPSR_STEP_LIMIT : it->direction.longest, rigid = IPSR_STEP_LIMIT;
 
   PetscFunctionBegin;
-  *length = damping;
-  if (!IPSRIsInterior(ipsr)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (ipsr->on_curve) {
-    longest =
-        IPSRLongestStep(ipsr->problem->G.nslacks, ipsr->w, ipsr->direction.dw, ipsr->predictor.dw, IPSR_STEP_LIMIT);
-    PetscCall(IPSRReduce(ipsr->problem->comm, MPIU_MIN, 1, &longest));
+  if (it->on_curve) {
+    boundary = IPSRLongestStep(problem->G.nslacks, it->point.w, it->direction.dw, it->predictor.dw, boundary);
+    PetscCall(IPSRReduce(problem->comm, MPIU_MIN, 1, &boundary));
   }
-  *length *= options->xi;
-  if (options->fraction > 0) *length = PetscMin(*length, PetscMax(options->fraction, 1 - margin) * longest);
-  while (*length >= longest && *length > 0) *length *= options->rho;
+  *bold = *cut = Inside(it, whole, boundary);
+  if (it->on_curve || it->options->fraction == 0 || *cut == whole || !it->options->retraction)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  for (IPSRForm form = problem->forms; form != problem->forms + IPSR_NFORMS; form++)
+    if (!form->ops->retract)
+      rigid = IPSRLongestStep(form->nslacks, it->point.w + form->first_slack, it->direction.dw + form->first_slack,
+                              NULL, rigid);
+  PetscCall(IPSRReduce(problem->comm, MPIU_MIN, 1, &rigid));
+  *bold = Inside(it, whole, rigid);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Keeps, for a diagnosis, the slack that cuts this step short */
-static void NoteBlocker(SNES snes)
+static void NoteBlocker(IPSRIterate it)
 {
-  SNES_IPSR      *ipsr    = (SNES_IPSR *)snes->data;
-  const PetscReal longest = ipsr->direction.longest;
-  PetscInt       *blocker = &ipsr->strategy.blockers[snes->iter % IPSR_NBLOCKERS];
+  const PetscReal longest = it->direction.longest;
+  PetscInt       *blocker = &it->blockers[it->problem->snes->iter % IPSR_NBLOCKERS];
 
-  if (!IPSRIsInterior(ipsr) || ipsr->strategy.restarts) return;
   *blocker = -1;
-  for (PetscInt k = 0; k < ipsr->problem->G.nslacks && longest < 0.5 && *blocker < 0; k++)
-    if (ipsr->w[k] + (1 + PETSC_SMALL) * longest * ipsr->direction.dw[k] <= 0) *blocker = k;
+  for (PetscInt k = 0; k < it->problem->G.nslacks && longest < BLOCKED && *blocker < 0; k++)
+    if (it->point.w[k] + (1 + PETSC_SMALL) * longest * it->direction.dw[k] <= 0) *blocker = k;
 }
 
 static PetscBool OutOfEvaluations(SNES snes)
@@ -44,104 +57,128 @@ static PetscBool OutOfEvaluations(SNES snes)
   return (PetscBool)(snes->max_funcs >= 0 && snes->nfuncs >= snes->max_funcs);
 }
 
-/* PETSc's checks see a step x - lambda y */
-static PetscErrorCode PreCheck(SNESLineSearch ls)
+static PetscErrorCode Report(SNESLineSearch ls, IPSRIterate it, const IPSRTrial *trial)
 {
-  SNES_IPSR *ipsr = (SNES_IPSR *)ls->snes->data;
-  PetscBool  changed;
+  PetscFunctionBegin;
+  if (!ls->monitor) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscViewerASCIIAddTab(ls->monitor, ((PetscObject)ls)->tablevel));
+  PetscCall(PetscViewerASCIIPrintf(ls->monitor, "    Line search: lambda %.6e, %s %.12e, %s\n", (double)trial->length,
+                                   it->interior ? "potential" : "residual",
+                                   (double)(it->interior ? trial->potential.psi : trial->norms.plain),
+                                   trial->accepted ? "accepted" : "refused"));
+  PetscCall(PetscViewerASCIISubtractTab(ls->monitor, ((PetscObject)ls)->tablevel));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Try(SNESLineSearch ls, IPSRIterate it, PetscBool lenient, IPSRTrial *trial)
+{
+  PetscReal distance = 0;
+
+  PetscFunctionBegin;
+  PetscCall(IPSRTrialPoint(it, trial));
+  if (it->allowance < PETSC_INFINITY / 2) {
+    PetscCall(VecWAXPY(it->work[0], -1, it->base, trial->point.x));
+    PetscCall(VecNorm(it->work[0], NORM_2, &distance));
+  }
+  if (distance > it->allowance) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IPSRJudge(it, lenient, trial));
+  PetscCall(Report(ls, it, trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc's checks see a step x - lambda y */
+static PetscErrorCode PreCheck(SNESLineSearch ls, IPSRIterate it)
+{
+  PetscBool changed;
 
   PetscFunctionBegin;
   PetscCall(SNESLineSearchPreCheck(ls, ls->vec_sol, ls->vec_update, &changed));
   if (!changed) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecAXPBY(ipsr->direction.dx, -1, 0, ls->vec_update));
-  PetscCall(IPSRNewtonRecover(ipsr->newton, &ipsr->direction));
-  ipsr->on_curve = PETSC_FALSE;
+  PetscCall(VecAXPBY(it->direction.dx, -1, 0, ls->vec_update));
+  PetscCall(IPSRNewtonRecover(it->newton, &it->direction));
+  it->on_curve = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The user's point is taken if F is defined there, once it is inside the box */
-static PetscErrorCode PostCheck(SNESLineSearch ls, IPSRPotential *potential, PetscBool *accepted)
+static PetscErrorCode PostCheck(SNESLineSearch ls, IPSRIterate it, IPSRTrial *trial)
 {
-  SNES       snes = ls->snes;
-  SNES_IPSR *ipsr = (SNES_IPSR *)snes->data;
-  PetscBool  changed_y, changed_w;
+  PetscBool changed_y, changed_w;
 
   PetscFunctionBegin;
-  PetscCall(SNESLineSearchPostCheck(ls, ls->vec_sol, ls->vec_update, ls->vec_sol_new, &changed_y, &changed_w));
+  PetscCall(SNESLineSearchPostCheck(ls, it->base, ls->vec_update, trial->point.x, &changed_y, &changed_w));
   if (!changed_y && !changed_w) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!changed_w) PetscCall(VecWAXPY(ls->vec_sol_new, -ls->lambda, ls->vec_update, ls->vec_sol));
-  PetscCall(IPSRBoxProject(&ipsr->problem->box, ls->vec_sol_new));
-  if (IPSRIsInterior(ipsr)) IPSRCallForms(ipsr->problem, follow, &(IPSRPoint){ls->vec_sol_new, NULL, ipsr->w_other});
-  PetscCall(IPSRJudge(ls, ls->lambda, PETSC_TRUE, potential, accepted));
+  if (!changed_w) PetscCall(VecWAXPY(trial->point.x, -ls->lambda, ls->vec_update, it->base));
+  PetscCall(IPSRBoxProject(&it->problem->box, trial->point.x));
+  if (it->interior) IPSRCallForms(it->problem, follow, &trial->point);
+  PetscCall(IPSRJudge(it, PETSC_TRUE, trial));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Accept(SNESLineSearch ls, const IPSRPotential *potential)
+static PetscErrorCode Accept(IPSRIterate it, const IPSRTrial *trial)
 {
-  SNES_IPSR *ipsr     = (SNES_IPSR *)ls->snes->data;
-  PetscReal *previous = ipsr->w;
-
   PetscFunctionBegin;
-  PetscCall(VecCopy(ls->vec_sol_new, ls->vec_sol));
-  PetscCall(VecCopy(ls->vec_func_new, ls->vec_func));
-  if (!IPSRIsInterior(ipsr)) PetscFunctionReturn(PETSC_SUCCESS);
-  ipsr->history[ipsr->nhistory++ % IPSR_MAX_MEMORY] = ipsr->potential.psi;
-  ipsr->step.uphill                                 = (PetscBool)(potential->psi > ipsr->potential.psi);
-  ipsr->potential                                   = *potential;
-  ipsr->w                                           = ipsr->w_other;
-  ipsr->w_other                                     = previous;
-  PetscCall(IPSRMeasure(ls->snes, ls->vec_sol, ls->vec_func));
+  PetscCall(VecCopy(trial->point.x, it->point.x));
+  PetscCall(VecCopy(trial->point.f, it->point.f));
+  it->norms = trial->norms;
+  if (!it->interior) PetscFunctionReturn(PETSC_SUCCESS);
+  it->step.uphill = (PetscBool)(trial->potential.psi > it->potential.psi);
+  it->potential   = trial->potential;
+  it->w_other     = it->point.w;
+  it->point.w     = trial->point.w;
+  PetscCall(IPSRResidualNorms(it->problem, &it->point, &it->norms));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Among many bounds a few always block the step. So a longer one is tried first, with those few held back, and kept if
-   it leaves less error than the plain step promises. */
-static PetscErrorCode TryBoldStep(SNESLineSearch ls, PetscReal *length, IPSRPotential *potential, PetscBool *accepted)
+/* Backtracks from the bold length, and does not pass over the one that no slack blocks */
+static PetscErrorCode Search(SNESLineSearch ls, IPSRIterate it, IPSRTrial *trial)
 {
-  const SNES_IPSR *ipsr    = (SNES_IPSR *)ls->snes->data;
-  const PetscReal  bold    = PetscMin(ls->damping * ipsr->options.xi, 4 * *length);
-  const PetscReal  promise = (1 - *length) * IPSRError(ipsr) + *length * ipsr->step.sigma * ipsr->potential.gap;
+  PetscReal whole = PetscMin(ls->damping * (it->interior ? it->options->xi : 1), IPSRLargestLambda(ls)), cut, reach,
+            shortest;
+  PetscBool lenient;
 
   PetscFunctionBegin;
-  if (!IPSRIsInterior(ipsr) || !IPSRHasBoldStep(ipsr) || bold <= *length) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(IPSRTrialPoint(ls->snes, bold, ls->vec_sol_new));
-  PetscCall(IPSRJudge(ls, bold, PETSC_FALSE, potential, accepted));
-  if (potential->infeasibility + potential->gap >= promise) *accepted = PETSC_FALSE;
-  if (*accepted) *length = bold;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ls, &lenient, "basic", "none", ""));
+  if (it->style.unsearched) lenient = PETSC_TRUE;
+  if (it->step.norm * whole > it->allowance) whole = (1 - PETSC_SMALL) * it->allowance / it->step.norm;
+  trial->length = cut = whole;
+  if (it->interior) {
+    PetscCall(FirstLengths(it, whole, &cut, &trial->length));
+    NoteBlocker(it);
+  }
+  it->step.first = trial->length;
+  reach          = it->step.scaled_norm > REACH ? REACH / it->step.scaled_norm : whole;
+  shortest       = PetscMin(cut, reach) * LEAST_SHARE;
+  while (trial->length > shortest && !OutOfEvaluations(ls->snes)) {
+    const PetscReal length = trial->length;
+
+    PetscCall(Try(ls, it, lenient, trial));
+    if (trial->accepted) break;
+    trial->length = PetscMin(length * it->options->rho, reach);
+    if (length > cut && trial->length < cut) trial->length = cut;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode SNESLineSearchApply_IPSR(SNESLineSearch ls)
 {
-  SNES          snes = ls->snes;
-  SNES_IPSR    *ipsr;
-  IPSRPotential potential = {0, 0, 0};
-  PetscBool     lenient, accepted = PETSC_FALSE;
-  PetscReal     length, shortest;
+  IPSRIterate it = NULL;
+  IPSRTrial   trial;
 
   PetscFunctionBegin;
-  PetscCall(IPSRUseContext(snes, &ipsr));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)ls, &lenient, "basic", "none", ""));
-  if (ipsr->strategy.attempt->unsearched) lenient = PETSC_TRUE;
-  PetscCall(PreCheck(ls));
-  PetscCall(FirstLength(snes, ls->damping, &length));
-  NoteBlocker(snes);
-  shortest = length * PetscPowRealInt(0.5, ipsr->step.correctors ? MOST_CORRECTED_TRIALS : MOST_TRIALS);
-  PetscCall(TryBoldStep(ls, &length, &potential, &accepted));
-  while (!accepted && length > shortest && !OutOfEvaluations(snes)) {
-    PetscCall(IPSRTrialPoint(snes, length, ls->vec_sol_new));
-    PetscCall(IPSRJudge(ls, length, lenient, &potential, &accepted));
-    if (accepted) break;
-    length *= ipsr->options.rho;
-    ipsr->step.contracted = PETSC_TRUE;
-  }
-  ls->lambda = length;
-  if (accepted) PetscCall(PostCheck(ls, &potential, &accepted));
-  if (accepted) PetscCall(Accept(ls, &potential));
-  ls->fnorm = ipsr->fnorm;
-  ls->xnorm = snes->xnorm;
-  ls->ynorm = ipsr->step.norm;
-  PetscCall(SNESLineSearchSetReason(ls, accepted ? SNES_LINESEARCH_SUCCEEDED : SNES_LINESEARCH_FAILED_REDUCT));
+  PetscTryMethod(ls->snes, "SNESIPSRGetIterate_C", (SNES, IPSRIterate *), (ls->snes, &it));
+  PetscCheck(it, PetscObjectComm((PetscObject)ls), PETSC_ERR_ARG_WRONGSTATE,
+             "The line search ipsr needs a SNES of type ipsr");
+  trial = (IPSRTrial){.point = {ls->vec_sol_new, ls->vec_func_new, it->w_other}};
+  PetscCall(PreCheck(ls, it));
+  PetscCall(Search(ls, it, &trial));
+  ls->lambda = trial.length;
+  if (trial.accepted) PetscCall(PostCheck(ls, it, &trial));
+  if (trial.accepted) PetscCall(Accept(it, &trial));
+  ls->fnorm = it->norms.plain;
+  ls->xnorm = it->norms.x;
+  ls->ynorm = it->step.norm;
+  PetscCall(SNESLineSearchSetReason(ls, trial.accepted ? SNES_LINESEARCH_SUCCEEDED : SNES_LINESEARCH_FAILED_REDUCT));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -167,40 +204,54 @@ PetscErrorCode SNESLineSearchCreate_IPSR(SNESLineSearch ls)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Searches along ipsr->direction and moves the iterate, or records a failure and leaves it. PETSc's own searches know
-   neither the box nor the slacks, so they run only on problems that have neither. */
-PetscErrorCode IPSRLineSearch(SNES snes)
+static PetscErrorCode MeasureDirection(IPSRIterate it)
 {
-  SNES_IPSR      *ipsr = (SNES_IPSR *)snes->data;
-  SNESLineSearch  ls   = snes->linesearch;
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseDivide(it->work[0], it->direction.dx, it->problem->scales.unknowns));
+  PetscCall(VecNorm(it->work[0], NORM_INFINITY, &it->step.scaled_norm));
+  PetscCall(VecNorm(it->direction.dx, NORM_2, &it->step.norm));
+  if (!IPSRIsFinite(it->step.norm)) it->step.failure = SNES_DIVERGED_LINEAR_SOLVE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Searches along the direction and moves the iterate, or records a failure and leaves it. PETSc's own searches know
+   neither the box nor the slacks, so they run only on problems that have neither. */
+PetscErrorCode IPSRLineSearch(IPSRIterate it)
+{
+  IPSRProblem     problem = it->problem;
+  SNES            snes    = problem->snes;
+  SNESLineSearch  ls      = snes->linesearch;
   const PetscBool plain =
-      (PetscBool)(!ipsr->problem->replaces && !ipsr->problem->box.lower && !ipsr->problem->box.upper);
+      (PetscBool)(problem->n2 == 0 && !problem->replaces && !problem->box.lower && !problem->box.upper);
   PetscErrorCode (*chosen)(SNESLineSearch) = ls->ops->apply, ierr;
   SNESLineSearchReason reason;
-  PetscReal            fnorm = ipsr->fnorm;
+  PetscReal            fnorm = it->norms.plain;
 
   PetscFunctionBegin;
-  if (ipsr->step.failure) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecAXPBY(snes->vec_sol_update, -1, 0, ipsr->direction.dx));
-  PetscCall(VecNorm(snes->vec_sol_update, NORM_2, &ipsr->step.norm));
-  if (!IPSRIsFinite(ipsr->step.norm)) {
-    ipsr->step.failure = SNES_DIVERGED_LINEAR_SOLVE;
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
+  if (!it->step.failure) PetscCall(MeasureDirection(it));
+  if (it->step.failure) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecAXPBY(snes->vec_sol_update, -1, 0, it->direction.dx));
+  PetscCall(VecCopy(it->point.x, it->base));
+  it->step.first = ls->damping;
   if (!plain) ls->ops->apply = SNESLineSearchApply_IPSR;
-  ierr           = SNESLineSearchApply(ls, snes->vec_sol, snes->vec_func, &fnorm, snes->vec_sol_update);
+  ierr           = SNESLineSearchApply(ls, it->point.x, it->point.f, &fnorm, snes->vec_sol_update);
   ls->ops->apply = chosen;
   PetscCall(ierr);
   PetscCall(SNESLineSearchGetReason(ls, &reason));
   if (reason != SNES_LINESEARCH_SUCCEEDED) {
-    ipsr->step.failure = OutOfEvaluations(snes) ? SNES_DIVERGED_FUNCTION_COUNT : SNES_DIVERGED_LINE_SEARCH;
+    const PetscBool linearized = it->linearized;
+
+    it->step.failure = OutOfEvaluations(snes) ? SNES_DIVERGED_FUNCTION_COUNT : SNES_DIVERGED_LINE_SEARCH;
+    PetscCall(IPSRMoveTo(it, it->base)); /* the forms last saw a refused point */
+    it->linearized = linearized;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(SNESLineSearchGetLambda(ls, &ipsr->step.length));
-  ipsr->linearized = PETSC_FALSE;
+  PetscCall(SNESLineSearchGetLambda(ls, &it->step.length));
+  it->moved += it->step.length * it->step.scaled_norm;
+  it->linearized = it->measured = PETSC_FALSE;
   if (plain && chosen != SNESLineSearchApply_IPSR) {
-    PetscCall(IPSRMoveTo(snes, snes->vec_sol));
-    PetscCall(IPSRPotentialAt(snes, snes->vec_func, ipsr->w, &ipsr->potential));
+    PetscCall(IPSRMoveTo(it, it->point.x));
+    PetscCall(IPSRPotentialAt(it, &it->point, &it->potential));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,92 +1,97 @@
 /* The point that a step of given length leads to */
-#include "ipsrimpl.h"
+#include "step.h"
 
-#define SLACK_KEPT 0.03 /* of its value, by a slack that a bold step would take further down */
+#define LEAST_KEPT 0.1  /* of its distance from a limit, by an unknown that would cross it, */
+#define MOST_KEPT  0.8  /* and by one that would cross it by far */
+#define SNAP       1e-9 /* of the way to a face: a miss that a linear solve may cause */
 
 /* The distance that an unknown keeps from a limit: what it would overshoot by, within shares of the distance that it
-   had. A wild step thus moves it little, and the shares fall with the error so that it can still reach the limit. */
-static PetscReal KeptDistance(const SNES_IPSR *ipsr, PetscReal distance, PetscReal overshoot)
+   had. A wild step thus moves it little. The shares fall with the error, so that it can still reach the limit, and with
+   the distance, so that a trace species crosses many decades, though never more than a step in its logarithm would. */
+static PetscReal KeptDistance(IPSRIterate it, PetscReal distance, PetscReal overshoot, PetscReal size)
 {
-  const PetscReal most = PetscSqrtReal(IPSRErrorLeft(ipsr));
+  const PetscReal most = PetscSqrtReal(IPSRErrorLeft(it));
+  const PetscReal kept =
+      PetscClipInterval(overshoot, PetscMin(LEAST_KEPT, most) * distance, PetscMin(MOST_KEPT, most) * distance);
+  const PetscReal logarithmic =
+      overshoot < distance / PETSC_MACHINE_EPSILON ? PetscExpReal(-1 - overshoot / distance) : 0;
 
-  return PetscClipInterval(overshoot, PetscMin(0.1, most) * distance, PetscMin(0.8, most) * distance);
+  return distance > 0 ? PetscMin(kept, distance * PetscMax(logarithmic, 2 * PetscSqrtReal(distance / size))) : 0;
 }
 
 /* Domain limits are not in the barrier. An unknown that would cross one stops short of it, and holds up no other. */
-static PetscErrorCode StopShortOfLimits(SNES snes, Vec trial)
+static PetscErrorCode StopShortOfLimits(IPSRIterate it, Vec trial)
 {
-  SNES_IPSR         *ipsr = (SNES_IPSR *)snes->data;
-  const PetscScalar *x, *lower, *upper;
+  const PetscScalar *x, *lower, *upper, *scale;
   PetscScalar       *t;
 
   PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(snes->vec_sol, &x));
-  PetscCall(IPSRGetOptionalArray(ipsr->problem->domain.lower, &lower));
-  PetscCall(IPSRGetOptionalArray(ipsr->problem->domain.upper, &upper));
+  PetscCall(VecGetArrayRead(it->base, &x));
+  PetscCall(VecGetArrayRead(it->first_scales.unknowns, &scale));
+  PetscCall(IPSRGetOptionalArray(it->problem->domain.lower, &lower));
+  PetscCall(IPSRGetOptionalArray(it->problem->domain.upper, &upper));
   PetscCall(VecGetArray(trial, &t));
-  for (PetscInt i = 0; i < ipsr->problem->n; i++) {
-    if (lower && t[i] <= lower[i]) t[i] = lower[i] + KeptDistance(ipsr, x[i] - lower[i], lower[i] - t[i]);
-    else if (upper && t[i] >= upper[i]) t[i] = upper[i] - KeptDistance(ipsr, upper[i] - x[i], t[i] - upper[i]);
-    else continue;
-    ipsr->step.limited = PETSC_TRUE;
+  for (PetscInt i = 0; i < it->problem->n; i++) {
+    if (lower && t[i] <= lower[i]) t[i] = lower[i] + KeptDistance(it, x[i] - lower[i], lower[i] - t[i], scale[i]);
+    else if (upper && t[i] >= upper[i]) t[i] = upper[i] - KeptDistance(it, upper[i] - x[i], t[i] - upper[i], scale[i]);
   }
   PetscCall(VecRestoreArray(trial, &t));
-  PetscCall(IPSRRestoreOptionalArray(ipsr->problem->domain.lower, &lower));
-  PetscCall(IPSRRestoreOptionalArray(ipsr->problem->domain.upper, &upper));
-  PetscCall(VecRestoreArrayRead(snes->vec_sol, &x));
+  PetscCall(VecRestoreArrayRead(it->first_scales.unknowns, &scale));
+  PetscCall(IPSRRestoreOptionalArray(it->problem->domain.lower, &lower));
+  PetscCall(IPSRRestoreOptionalArray(it->problem->domain.upper, &upper));
+  PetscCall(VecRestoreArrayRead(it->base, &x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A step that aims at a face of the box misses it by the error of the linear solve; this puts it on the face */
-static PetscErrorCode SnapToFace(SNES snes, Vec face, Vec trial)
+static PetscErrorCode SnapToFace(IPSRIterate it, Vec face, Vec trial)
 {
-  SNES_IPSR         *ipsr  = (SNES_IPSR *)snes->data;
-  const PetscReal    noise = 10 * PETSC_MACHINE_EPSILON * PetscMin(1, ipsr->scaled_fnorm);
+  const PetscReal    noise = 10 * PETSC_MACHINE_EPSILON * PetscMin(1, it->norms.scaled);
   const PetscScalar *x, *limit, *scale;
   PetscScalar       *t;
 
   PetscFunctionBegin;
   if (!face) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecGetArrayRead(snes->vec_sol, &x));
+  PetscCall(VecGetArrayRead(it->base, &x));
   PetscCall(VecGetArrayRead(face, &limit));
-  PetscCall(VecGetArrayRead(ipsr->problem->scales.unknowns, &scale));
+  PetscCall(VecGetArrayRead(it->problem->scales.unknowns, &scale));
   PetscCall(VecGetArray(trial, &t));
-  for (PetscInt i = 0; i < ipsr->problem->n; i++) {
+  for (PetscInt i = 0; i < it->problem->n; i++) {
     const PetscReal size = PetscAbsReal(limit[i]), miss = PetscAbsReal(t[i] - limit[i]);
 
     if (size >= IPSR_NO_BOUND) continue;
-    if (miss <= 1e-9 * PetscAbsReal(x[i] - limit[i]) + 2 * PETSC_MACHINE_EPSILON * size + noise * scale[i])
+    if (miss <= SNAP * PetscAbsReal(x[i] - limit[i]) + 2 * PETSC_MACHINE_EPSILON * size + noise * scale[i])
       t[i] = limit[i];
   }
   PetscCall(VecRestoreArray(trial, &t));
-  PetscCall(VecRestoreArrayRead(ipsr->problem->scales.unknowns, &scale));
+  PetscCall(VecRestoreArrayRead(it->problem->scales.unknowns, &scale));
   PetscCall(VecRestoreArrayRead(face, &limit));
-  PetscCall(VecRestoreArrayRead(snes->vec_sol, &x));
+  PetscCall(VecRestoreArrayRead(it->base, &x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Fills trial and, for an interior step, w_other. On the curve (38) the predictor has weight length, and the rest of
+/* Fills the point, with its slacks for an interior step. On the curve (38) the predictor has weight length, and the rest of
    the direction its square. */
-PetscErrorCode IPSRTrialPoint(SNES snes, PetscReal length, Vec trial)
+PetscErrorCode IPSRTrialPoint(IPSRIterate it, IPSRTrial *candidate)
 {
-  SNES_IPSR      *ipsr  = (SNES_IPSR *)snes->data;
-  const PetscReal along = ipsr->on_curve ? length * length : length;
+  const PetscReal length = candidate->length;
+  Vec             trial  = candidate->point.x;
+  const PetscReal along  = it->on_curve ? length * length : length;
 
   PetscFunctionBegin;
-  PetscCall(VecWAXPY(trial, along, ipsr->direction.dx, snes->vec_sol));
-  if (ipsr->on_curve) PetscCall(VecAXPY(trial, length - along, ipsr->predictor.dx));
-  if (IPSRIsInterior(ipsr)) {
-    for (PetscInt k = 0; k < ipsr->problem->G.nslacks; k++)
-      ipsr->w_other[k] = ipsr->w[k] + along * ipsr->direction.dw[k];
-    for (PetscInt k = 0; k < ipsr->problem->G.nslacks && ipsr->on_curve; k++)
-      ipsr->w_other[k] += (length - along) * ipsr->predictor.dw[k];
-    if (length >= ipsr->direction.longest && !ipsr->on_curve)
-      IPSRCallForms(ipsr->problem, hold_back, ipsr->w, SLACK_KEPT, &(IPSRPoint){trial, NULL, ipsr->w_other});
-    if (ipsr->problem->domain.lower || ipsr->problem->domain.upper) PetscCall(StopShortOfLimits(snes, trial));
+  PetscCall(VecWAXPY(trial, along, it->direction.dx, it->base));
+  if (it->on_curve) PetscCall(VecAXPY(trial, length - along, it->predictor.dx));
+  if (it->interior) {
+    for (PetscInt k = 0; k < it->problem->G.nslacks; k++) it->w_other[k] = it->point.w[k] + along * it->direction.dw[k];
+    for (PetscInt k = 0; k < it->problem->G.nslacks && it->on_curve; k++)
+      it->w_other[k] += (length - along) * it->predictor.dw[k];
+    if (!it->on_curve && length >= it->direction.longest)
+      IPSRCallForms(it->problem, retract, it->point.w, length, it->step.sigma * IPSRMu(it), &candidate->point);
+    if (it->problem->domain.lower || it->problem->domain.upper) PetscCall(StopShortOfLimits(it, trial));
   } else if (length == 1) {
-    PetscCall(SnapToFace(snes, ipsr->problem->box.lower, trial));
-    PetscCall(SnapToFace(snes, ipsr->problem->box.upper, trial));
+    PetscCall(SnapToFace(it, it->problem->box.lower, trial));
+    PetscCall(SnapToFace(it, it->problem->box.upper, trial));
   }
-  PetscCall(IPSRBoxProject(&ipsr->problem->box, trial));
+  PetscCall(IPSRBoxProject(&it->problem->box, trial));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,0 +1,104 @@
+/* Scales that follow the point. Those of a row with a bound stay as they are, except in the fallback that is built on
+   scales: they are the metric of the proximal term, and an ice sheet needs that steady. */
+#include "step.h"
+
+#define FAR_MOVE    0.1 /* of its size, by some unknown: the scales are out of date */
+#define LEAST_SHARE 0.1 /* of its first size, that an unknown keeps near zero in a system of plain equations */
+
+typedef struct {
+  IPSRIterate        it;
+  const PetscScalar *lower, *upper; /* the faces that have a barrier */
+} Faces;
+
+static PetscBool IsBounded(const Faces *faces, PetscInt i)
+{
+  return (PetscBool)((faces->lower && faces->lower[i] > -IPSR_NO_BOUND) ||
+                     (faces->upper && faces->upper[i] < IPSR_NO_BOUND));
+}
+
+static PetscBool Follows(const Faces *faces, PetscInt i)
+{
+  return (PetscBool)(faces->it->problem->kind[i] == IPSR_ROW_USER &&
+                     (faces->it->style.own_scales || !IsBounded(faces, i)));
+}
+
+static PetscErrorCode FollowUnknowns(const Faces *faces, PetscBool *any)
+{
+  IPSRIterate        it    = faces->it;
+  const PetscReal    least = it->problem->n2 > 0 ? 1 : LEAST_SHARE;
+  const PetscScalar *x, *first;
+  PetscScalar       *size;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(it->point.x, &x));
+  PetscCall(VecGetArrayRead(it->first_scales.unknowns, &first));
+  PetscCall(VecGetArray(it->problem->scales.unknowns, &size));
+  for (PetscInt i = 0; i < it->problem->n; i++) {
+    if (!Follows(faces, i)) continue;
+    size[i] = PetscAbsReal(x[i]);
+    if (faces->lower && faces->upper) size[i] = PetscMin(size[i], faces->upper[i] - faces->lower[i]);
+    size[i] = PetscMax(size[i], least * first[i]);
+    *any    = PETSC_TRUE;
+  }
+  PetscCall(VecRestoreArray(it->problem->scales.unknowns, &size));
+  PetscCall(VecRestoreArrayRead(it->first_scales.unknowns, &first));
+  PetscCall(VecRestoreArrayRead(it->point.x, &x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FollowRows(const Faces *faces)
+{
+  IPSRIterate        it = faces->it;
+  const PetscScalar *first, *now;
+  PetscScalar       *size;
+
+  PetscFunctionBegin;
+  PetscCall(IPSRMeasureRows(it, it->problem->scales.unknowns, it->work[0]));
+  PetscCall(VecGetArrayRead(it->work[0], &now));
+  PetscCall(VecGetArrayRead(it->first_scales.rows, &first));
+  PetscCall(VecGetArray(it->problem->scales.rows, &size));
+  for (PetscInt i = 0; i < it->problem->n; i++)
+    if (Follows(faces, i) && now[i] > 0) size[i] = IsBounded(faces, i) ? PetscMax(now[i], first[i]) : now[i];
+  PetscCall(VecRestoreArray(it->problem->scales.rows, &size));
+  PetscCall(VecRestoreArrayRead(it->first_scales.rows, &first));
+  PetscCall(VecRestoreArrayRead(it->work[0], &now));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Measures anew, once the point has moved far */
+static PetscErrorCode FollowScales(IPSRIterate it)
+{
+  IPSRProblem      problem = it->problem;
+  const IPSRScales ratios  = {it->direction.dx, it->spare.dx}; /* no direction is in use yet */
+  Faces            faces   = {it, NULL, NULL};
+  PetscBool        any     = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (!it->options->scaling || it->moved < FAR_MOVE) PetscFunctionReturn(PETSC_SUCCESS);
+  it->moved = 0;
+  PetscCall(VecCopy(problem->scales.unknowns, ratios.unknowns));
+  PetscCall(VecCopy(problem->scales.rows, ratios.rows));
+  PetscCall(IPSRGetOptionalArray(problem->barrier.lower, &faces.lower));
+  PetscCall(IPSRGetOptionalArray(problem->barrier.upper, &faces.upper));
+  PetscCall(FollowUnknowns(&faces, &any));
+  PetscCall(IPSRAnyRank(problem->comm, &any));
+  if (any) PetscCall(FollowRows(&faces));
+  PetscCall(IPSRRestoreOptionalArray(problem->barrier.upper, &faces.upper));
+  PetscCall(IPSRRestoreOptionalArray(problem->barrier.lower, &faces.lower));
+  if (!any) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecPointwiseDivide(ratios.unknowns, ratios.unknowns, problem->scales.unknowns));
+  PetscCall(VecPointwiseDivide(ratios.rows, ratios.rows, problem->scales.rows));
+  IPSRCallForms(problem, convert, &ratios, it->point.w);
+  PetscCall(IPSRResidualNorms(problem, &it->point, &it->norms));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Before an interior step, with the derivatives at hand: brings the scales, the forms and the potential up to date */
+PetscErrorCode IPSRFollowPoint(IPSRIterate it)
+{
+  PetscFunctionBegin;
+  PetscCall(FollowScales(it));
+  IPSRCallForms(it->problem, remodel, &it->point);
+  PetscCall(IPSRPotentialAt(it, &it->point, &it->potential));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
