@@ -121,8 +121,11 @@ static inline PetscErrorCode SolveSmall(SNES *snes, PetscInt n, PetscScalar x[],
   return PETSC_SUCCESS;
 }
 
+typedef PetscErrorCode IFunction(TS, PetscReal, Vec, Vec, Vec, void *);
+typedef PetscErrorCode IJacobian(TS, PetscReal, Vec, Vec, PetscReal, Mat, Mat, void *);
+
 /* An implicit TS for an index-1 DAE, with its options read. The disjunctions are the caller's. */
-static inline PetscErrorCode CreateStepper(TSIFunction function, TSIJacobian jacobian, Mat J, PetscReal step,
+static inline PetscErrorCode CreateStepper(IFunction *function, IJacobian *jacobian, Mat J, PetscReal step,
                                            PetscReal end, TS *ts)
 {
   PetscCall(TSCreate(PETSC_COMM_SELF, ts));

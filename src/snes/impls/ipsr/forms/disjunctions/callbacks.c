@@ -109,8 +109,8 @@ static PetscErrorCode Difference(IPSRForm form, const IPSRDisjunction *d, const 
         PetscReal      *gradient = gradients + v * ncols;
         const PetscReal slope    = step != 0 ? (all->shifted[v] - values[v]) / step : 0;
 
-        if (purpose == ALL || !IPSRIsFinite(gradient[c])) gradient[c] = slope;
-        else if (purpose == BENT_ONES && Disagrees(ncols, x + k * ncols, values[v], gradient, c, step, slope))
+        if (purpose == ALL || !IPSRIsFinite(gradient[c]) ||
+            (purpose == BENT_ONES && Disagrees(ncols, x + k * ncols, values[v], gradient, c, step, slope)))
           gradient[c] = slope;
       }
     }

@@ -277,6 +277,7 @@ PETSC_INTERN PetscErrorCode IPSRGatherChange(IPSRDisjunctions, Vec, Vec);
 PETSC_INTERN PetscErrorCode IPSRGatherMeasures(IPSRForm);
 
 /* stage.c */
+PETSC_INTERN PetscErrorCode IPSRSolvesForRates(IPSRProblem, Vec, PetscBool *);
 PETSC_INTERN PetscErrorCode IPSRFollowStage(IPSRForm, Vec);
 PETSC_INTERN PetscErrorCode IPSRHistoryDestroy(IPSRHistory *);
 

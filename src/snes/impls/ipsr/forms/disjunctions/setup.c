@@ -175,11 +175,14 @@ static PetscErrorCode CreateStorage(IPSRForm form, size_t work)
 PetscErrorCode IPSRDisjunctionsSetUp(IPSRForm form, Vec x)
 {
   IPSRDisjunctions all;
-  size_t           work = 0;
+  size_t           work  = 0;
+  PetscBool        rates = PETSC_FALSE;
 
   PetscFunctionBegin;
   form->present = (PetscBool)(form->data != NULL);
   PetscCall(IPSRAnyRank(form->problem->comm, &form->present));
+  if (form->present && form->problem->stepper) PetscCall(IPSRSolvesForRates(form->problem, x, &rates));
+  if (rates) form->present = PETSC_FALSE;
   if (!form->present) PetscFunctionReturn(PETSC_SUCCESS);
   if (!form->data) PetscCall(PetscCalloc(sizeof(*all), &form->data));
   all = (IPSRDisjunctions)form->data;

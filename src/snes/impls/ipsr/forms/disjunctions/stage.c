@@ -95,6 +95,22 @@ static PetscErrorCode FindStage(IPSRProblem problem, Vec x, Stage *stage)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* DIRK starts with a solve whose unknowns are the rates, at a given state. It takes the rows that the IJacobian has no
+   rates in, and so those of the disjunctions, for algebraic, and leaves them out. */
+PetscErrorCode IPSRSolvesForRates(IPSRProblem problem, Vec x, PetscBool *rates)
+{
+  Stage stage;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)problem->stepper, "dirk", rates));
+  if (!*rates) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int k = STATE; k <= RATE; k++) PetscCall(VecDuplicate(x, &stage.at[k]));
+  PetscCall(FindStage(problem, x, &stage));
+  for (int k = STATE; k <= RATE; k++) PetscCall(VecDestroy(&stage.at[k]));
+  *rates = (PetscBool)(stage.factors[STATE] == 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode IPSRHistoryDestroy(IPSRHistory *history)
 {
   PetscFunctionBegin;
