@@ -64,8 +64,8 @@ int main(int argc, char **argv)
     for (int a = 0; a < 2 * Length(stiffnesses); a++)
       for (int b = 0; b < Length(drags) * Length(presses); b++)
         for (int start = 0; start < 2; start++) {
-          PetscScalar x[4 * MOST];
-          Outcome     claim = GAVE_UP;
+          PetscScalar x[4 * MOST] = {0};
+          Outcome     claim       = GAVE_UP;
           SNES        snes;
 
           if (!NextCase()) continue;

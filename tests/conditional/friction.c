@@ -83,8 +83,8 @@ int main(int argc, char **argv)
     for (int b = 0; b < Length(stiffnesses); b++)
       for (int c = 0; c < Length(pulls); c++)
         for (int start = 0; start < 3; start++) {
-          PetscScalar x[2 * MOST];
-          Outcome     claim = SOLVED;
+          PetscScalar x[2 * MOST] = {0};
+          Outcome     claim       = SOLVED;
           SNES        snes;
 
           if (!NextCase()) continue;

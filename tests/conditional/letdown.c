@@ -71,7 +71,7 @@ static PetscReal Inlet(PetscReal given, PetscScalar x[])
 
 static PetscReal Overshoot(PetscReal given)
 {
-  PetscScalar x[2 * MOST + 1];
+  PetscScalar x[2 * MOST + 1] = {0};
 
   return Inlet(given, x) - inlet;
 }
@@ -86,8 +86,8 @@ int main(int argc, char **argv)
     for (int b = 0; b < Length(inlets); b++)
       for (int c = 0; c < Length(growths); c++)
         for (int start = 0; start < 2; start++) {
-          PetscScalar x[2 * MOST + 1];
-          Outcome     claim = SOLVED;
+          PetscScalar x[2 * MOST + 1] = {0};
+          Outcome     claim           = SOLVED;
           SNES        snes;
 
           if (!NextCase()) continue;

@@ -88,9 +88,9 @@ int main(int argc, char **argv)
   for (mix = 0; mix < 2 * KINDS; mix++)
     for (int a = 0; a < Length(sizes); a++)
       for (int variant = 0; variant < 16; variant++) {
-        const int   start = variant / 8;
-        PetscScalar x[NODES + BRANCHES];
-        Outcome     claim = GAVE_UP;
+        const int   start               = variant / 8;
+        PetscScalar x[NODES + BRANCHES] = {0};
+        Outcome     claim               = GAVE_UP;
         SNES        snes;
 
         if (!NextCase()) continue;

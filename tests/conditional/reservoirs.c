@@ -126,7 +126,7 @@ int main(int argc, char **argv)
     for (int a = 0; a < Length(viscosities); a++)
       for (int b = 0; b < Length(tops); b++)
         for (int start = 0; start < Length(speeds); start++) {
-          PetscScalar x[1 + MOST];
+          PetscScalar x[1 + MOST] = {0};
           PetscBool   exists;
           Outcome     claim = GAVE_UP;
           SNES        snes;

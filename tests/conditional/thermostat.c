@@ -68,7 +68,7 @@ int main(int argc, char **argv)
     for (int a = 0; a < Length(outsides); a++)
       for (int b = 0; b < Length(powers); b++)
         for (int start = 0; start < Length(starts); start++) {
-          PetscScalar x[2 * MOST];
+          PetscScalar x[2 * MOST] = {0};
           PetscBool   exists;
           Outcome     claim = GAVE_UP;
           SNES        snes;

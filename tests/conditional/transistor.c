@@ -91,8 +91,8 @@ int main(int argc, char **argv)
     for (int a = 0; a < Length(inputs); a++)
       for (int b = 0; b < 2 * Length(loads); b++)
         for (int start = 0; start < Length(starts); start++) {
-          PetscScalar x[4 * MOST];
-          Outcome     claim = SOLVED;
+          PetscScalar x[4 * MOST] = {0};
+          Outcome     claim       = SOLVED;
           SNES        snes;
 
           if (!NextCase()) continue;

@@ -79,8 +79,8 @@ int main(int argc, char **argv)
     for (int b = 0; b < Length(supplies); b++)
       for (int c = 0; c < Length(openings); c++)
         for (int start = 0; start < Length(levels); start++) {
-          PetscScalar x[2 * MOST];
-          Outcome     claim = SOLVED;
+          PetscScalar x[2 * MOST] = {0};
+          Outcome     claim       = SOLVED;
           SNES        snes;
 
           if (!NextCase()) continue;
