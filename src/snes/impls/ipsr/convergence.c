@@ -43,7 +43,8 @@ static PetscErrorCode Confirm(IPSRIterate it, PetscReal tolerance, PetscBool sta
 }
 
 /* A guess needs no step if its rows hold to rounding. If they only hold to the tolerance, a series of solves must not
-   lose its small changes, so the residual must be no larger than the last solve left it; a first solve asks Newton. */
+   lose its small changes, so the residual must be no larger than the last solve left it. A first solve asks
+   how far off the point is: no further than a grid of its size would magnify the rows, or than Newton says. */
 static PetscErrorCode TestGuess(const IPSRStopping *stopping, IPSRIterate it, SNESConvergedReason *reason)
 {
   SNES      snes = it->problem->snes;
@@ -56,8 +57,10 @@ static PetscErrorCode TestGuess(const IPSRStopping *stopping, IPSRIterate it, SN
   if (!it->linearized || (it->distance > NEARLY && it->norms.plain > OUTRIGHT)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IPSRScaleRows(it));
   PetscCall(IPSRWorstRows(it, &beside, &outright));
-  if (beside > PetscClipInterval(snes->rtol, IPSR_ROUNDED, TOLERANCE)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (beside > IPSR_ROUNDED && !stopping->used) PetscCall(IPSRNewtonDistance(it, &distance));
+  if (beside > (snes->rtol < TOLERANCE ? PetscMax(snes->rtol, IPSR_ROUNDED) : OUTRIGHT))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  if (!stopping->used && outright <= OUTRIGHT) distance = beside * PetscSqr(it->problem->N);
+  if (!stopping->used && beside > IPSR_ROUNDED && distance > NEARLY) PetscCall(IPSRNewtonDistance(it, &distance));
   if (beside <= IPSR_ROUNDED || distance <= NEARLY || it->norms.plain <= stopping->last_fnorm)
     *reason = SNES_CONVERGED_SNORM_RELATIVE;
   PetscFunctionReturn(PETSC_SUCCESS);

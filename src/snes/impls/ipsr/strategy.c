@@ -9,6 +9,8 @@
 #define STALL_LIMIT 60   /* ... within this many interior steps: pseudo-time needs dozens to cross a hump, */
 #define JAMMED      1e-6 /* but a step shorter than this ... */
 #define JAM_WEIGHT  5    /* ... counts for several */
+#define PATIENCE    10   /* steps for each unknown and one more: a tiny problem has few humps */
+#define UNSTEADY    25   /* steps without progress, after which the scales are suspected of chasing the point */
 #define MOST_SHIFT  1e6  /* a proximal term beyond which a failed search is final */
 #define UNSOLVED    1e-7 /* a scaled residual that is no rounding error, */
 #define DEAD_END    100  /* and so many times the root of the error that interior steps will not remove it */
@@ -23,7 +25,7 @@ static const struct {
     {NULL, {.shift = 0}, PETSC_FALSE},
     {"own scales", {.own_scales = PETSC_TRUE}, PETSC_FALSE}, /* the unknowns differ widely in size */
     {"Newton", {.unsearched = PETSC_TRUE}, PETSC_TRUE}, /* the way leads over a ridge, or the interior is singular */
-    {"pseudo-time", {.shift = 1}, PETSC_FALSE},         /* the first long steps lead astray */
+    {"pseudo-time", {.steady = PETSC_TRUE, .shift = 1}, PETSC_FALSE}, /* the first long steps lead astray */
 };
 
 /* Whether the guess is near the result of the last solve, as in time stepping and continuation */
@@ -158,15 +160,16 @@ static PetscBool AtDeadEnd(const IPSRStrategy *strategy, IPSRIterate it)
 /* Scales that follow the point can hide a fall of the residual from the error, so either counts as progress */
 static PetscBool HasStalled(IPSRStrategy *strategy, IPSRIterate it)
 {
-  const PetscReal error = IPSRError(&it->potential);
+  const PetscReal error = IPSRError(&it->potential), N = it->problem->N;
 
   if (error < PROGRESS * strategy->mark || it->norms.plain < PROGRESS * strategy->fmark) {
     strategy->mark    = PetscMin(strategy->mark, error);
     strategy->fmark   = PetscMin(strategy->fmark, it->norms.plain);
     strategy->stalled = 0;
   } else strategy->stalled += it->step.length < JAMMED ? JAM_WEIGHT : 1;
-  return (PetscBool)((strategy->stalled >= STALL_LIMIT || it->norms.x > strategy->horizon) &&
-                     it->problem->snes->ops->converged != SNESConvergedSkip);
+  if (strategy->stalled >= UNSTEADY) it->style.steady = PETSC_TRUE;
+  if (it->problem->snes->ops->converged == SNESConvergedSkip) return PETSC_FALSE;
+  return (PetscBool)(strategy->stalled >= PetscMin(STALL_LIMIT, PATIENCE * (N + 1)) || it->norms.x > strategy->horizon);
 }
 
 static PetscErrorCode ReviewInteriorStep(IPSRStrategy *strategy, IPSRIterate it, SNESConvergedReason *reason)

@@ -94,7 +94,11 @@ static PetscErrorCode CheckBox(IPSRProblem problem)
 
 static PetscErrorCode CreateStorage(IPSRProblem problem, Vec x)
 {
+  PetscInt N;
+
   PetscFunctionBegin;
+  PetscCall(VecGetSize(x, &N));
+  problem->N = (PetscReal)N;
   PetscCall(VecGetLocalSize(x, &problem->n));
   PetscCall(VecGetOwnershipRange(x, &problem->offset, NULL));
   PetscCall(PetscMalloc1(problem->n, &problem->kind));

@@ -132,6 +132,7 @@ struct _n_IPSRProblem {
   MPI_Comm           comm;
   const IPSROptions *options;
   PetscInt           n, offset; /* local size, and global index of the first local row */
+  PetscReal          N;         /* global size */
   struct _n_IPSRForm forms[IPSR_NFORMS];
   SNESIPSRNameFn    *name;
   void              *name_ctx;

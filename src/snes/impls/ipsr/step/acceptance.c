@@ -3,8 +3,8 @@
 
 #define LONG_STEP   0.1  /* long enough to trade F for the products */
 #define CONTRACTION 0.75 /* of the natural test: the correction beside the step */
-#define GAP_GROWTH  4    /* that test does not see the products, so they may grow by no more */
-#define WILD        1e4  /* sizes of an unknown: any direction this long passes it, being that of a singular matrix */
+#define GAP_GROWTH  10   /* that test does not see the products, so they may grow by no more */
+#define WILD        1e6  /* sizes of an unknown: any direction this long passes it, being that of a singular matrix */
 #define FAIR_GAIN   0.6  /* of what an active-set step promises: it needs no further look */
 #define CURVED      0.5  /* of the same: an error of the linear model that calls for a shorter step */
 

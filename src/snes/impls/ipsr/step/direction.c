@@ -10,6 +10,11 @@
 #define MOST_DECAY   100
 #define LEAST_SHIFT  1e-12 /* below this it is dropped */
 
+/* It is also switched on by steps that keep moving far for a small residual, along what the equations leave free */
+#define LOOSE_MOVE     0.3  /* of its size, by some unknown */
+#define LOOSE_RESIDUAL 0.03 /* beside that move */
+#define LOOSE_STEPS    8    /* in a row; a fine grid takes fewer */
+
 #define LAG           0.1  /* the products aim no lower than this share of F'F, */
 #define LEAST_SIGMA   1e-8 /* and never at zero, where a retracted pair would have no interior */
 #define POOR_FORECAST 0.1  /* a predictor blocked before this length says little about a full step */
@@ -63,7 +68,9 @@ void IPSRLearnFromStep(IPSRIterate it)
   it->decay =
       !step->failure && step->length >= GOOD_STEP * step->first ? PetscMin(SHIFT_DECAY * it->decay, MOST_DECAY) : 1;
   it->shift = step->shift / it->decay;
-  if (step->length < SHORT_STEP * step->first) it->shift = PetscMax(SHIFT_GROWTH * it->shift, FIRST_SHIFT);
+  it->loose = step->scaled_norm > PetscMax(LOOSE_MOVE, it->norms.scaled / LOOSE_RESIDUAL) ? it->loose + 1 : 0;
+  if (step->length < SHORT_STEP * step->first || it->loose >= LOOSE_STEPS)
+    it->shift = PetscMax(SHIFT_GROWTH * it->shift, FIRST_SHIFT);
   if (it->shift < LEAST_SHIFT) it->shift = 0;
 }
 

@@ -1,5 +1,5 @@
-/* Scales that follow the point. Those of a row with a bound stay as they are, except in the fallback that is built on
-   scales: they are the metric of the proximal term, and an ice sheet needs that steady. */
+/* Scales that follow the point. They are also the metric of the proximal term, so the style may ask for those of the
+   rows with a bound to stay as they first were. */
 #include "step.h"
 
 #define FAR_MOVE    0.1 /* of its size, by some unknown: the scales are out of date */
@@ -16,13 +16,7 @@ static PetscBool IsBounded(const Faces *faces, PetscInt i)
                      (faces->upper && faces->upper[i] < IPSR_NO_BOUND));
 }
 
-static PetscBool Follows(const Faces *faces, PetscInt i)
-{
-  return (PetscBool)(faces->it->problem->kind[i] == IPSR_ROW_USER &&
-                     (faces->it->style.own_scales || !IsBounded(faces, i)));
-}
-
-static PetscErrorCode FollowUnknowns(const Faces *faces, PetscBool *any)
+static PetscErrorCode FollowUnknowns(const Faces *faces)
 {
   IPSRIterate        it    = faces->it;
   const PetscReal    least = it->problem->n2 > 0 ? 1 : LEAST_SHARE;
@@ -34,11 +28,10 @@ static PetscErrorCode FollowUnknowns(const Faces *faces, PetscBool *any)
   PetscCall(VecGetArrayRead(it->first_scales.unknowns, &first));
   PetscCall(VecGetArray(it->problem->scales.unknowns, &size));
   for (PetscInt i = 0; i < it->problem->n; i++) {
-    if (!Follows(faces, i)) continue;
-    size[i] = PetscAbsReal(x[i]);
+    if (it->problem->kind[i] != IPSR_ROW_USER) continue;
+    size[i] = it->style.steady && IsBounded(faces, i) ? first[i] : PetscAbsReal(x[i]);
     if (faces->lower && faces->upper) size[i] = PetscMin(size[i], faces->upper[i] - faces->lower[i]);
     size[i] = PetscMax(size[i], least * first[i]);
-    *any    = PETSC_TRUE;
   }
   PetscCall(VecRestoreArray(it->problem->scales.unknowns, &size));
   PetscCall(VecRestoreArrayRead(it->first_scales.unknowns, &first));
@@ -57,8 +50,11 @@ static PetscErrorCode FollowRows(const Faces *faces)
   PetscCall(VecGetArrayRead(it->work[0], &now));
   PetscCall(VecGetArrayRead(it->first_scales.rows, &first));
   PetscCall(VecGetArray(it->problem->scales.rows, &size));
-  for (PetscInt i = 0; i < it->problem->n; i++)
-    if (Follows(faces, i) && now[i] > 0) size[i] = IsBounded(faces, i) ? PetscMax(now[i], first[i]) : now[i];
+  for (PetscInt i = 0; i < it->problem->n; i++) {
+    if (it->problem->kind[i] != IPSR_ROW_USER) continue;
+    if (IsBounded(faces, i)) size[i] = it->style.steady ? first[i] : PetscMax(now[i], first[i]);
+    else if (now[i] > 0) size[i] = now[i];
+  }
   PetscCall(VecRestoreArray(it->problem->scales.rows, &size));
   PetscCall(VecRestoreArrayRead(it->first_scales.rows, &first));
   PetscCall(VecRestoreArrayRead(it->work[0], &now));
@@ -71,7 +67,6 @@ static PetscErrorCode FollowScales(IPSRIterate it)
   IPSRProblem      problem = it->problem;
   const IPSRScales ratios  = {it->direction.dx, it->spare.dx}; /* no direction is in use yet */
   Faces            faces   = {it, NULL, NULL};
-  PetscBool        any     = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (!it->options->scaling || it->moved < FAR_MOVE) PetscFunctionReturn(PETSC_SUCCESS);
@@ -80,12 +75,10 @@ static PetscErrorCode FollowScales(IPSRIterate it)
   PetscCall(VecCopy(problem->scales.rows, ratios.rows));
   PetscCall(IPSRGetOptionalArray(problem->barrier.lower, &faces.lower));
   PetscCall(IPSRGetOptionalArray(problem->barrier.upper, &faces.upper));
-  PetscCall(FollowUnknowns(&faces, &any));
-  PetscCall(IPSRAnyRank(problem->comm, &any));
-  if (any) PetscCall(FollowRows(&faces));
+  PetscCall(FollowUnknowns(&faces));
+  PetscCall(FollowRows(&faces));
   PetscCall(IPSRRestoreOptionalArray(problem->barrier.upper, &faces.upper));
   PetscCall(IPSRRestoreOptionalArray(problem->barrier.lower, &faces.lower));
-  if (!any) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecPointwiseDivide(ratios.unknowns, ratios.unknowns, problem->scales.unknowns));
   PetscCall(VecPointwiseDivide(ratios.rows, ratios.rows, problem->scales.rows));
   IPSRCallForms(problem, convert, &ratios, it->point.w);

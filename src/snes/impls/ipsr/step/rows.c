@@ -4,7 +4,6 @@
 #define LEAST_SIZE  1e-2 /* of an unknown that is near zero, beside its scale or the point, */
 #define LEAST_POINT 1e-4 /* which counts as no smaller than this share of the scale */
 #define MOST_GROWTH 1e4  /* of a row's terms since the start: a point that has run further excuses no more */
-#define MOST_SHIFT  1e-6 /* a proximal term that hides no error in a small problem */
 
 /* The scales were guessed before the size of the solution was known */
 static PetscErrorCode FloorSizes(IPSRIterate it, Vec sizes)
@@ -80,13 +79,13 @@ PetscErrorCode IPSRWorstRows(IPSRIterate it, PetscReal *beside, PetscReal *outri
 PetscErrorCode IPSRNewtonDistance(IPSRIterate it, PetscReal *distance)
 {
   const IPSRPoint point = {it->point.x, it->point.f, NULL};
-  PetscInt        N, changes;
+  PetscInt        changes;
   PetscBool       failed;
 
   PetscFunctionBegin;
-  PetscCall(VecGetSize(point.x, &N));
+
   PetscCall(IPSRGuessRegime(it->problem, &(IPSREvidence){.source = IPSR_GUESS_FROM_POINT, .point = &point}, &changes));
-  PetscCall(IPSRNewtonForm(it->newton, &point, PetscMin(MOST_SHIFT, 1 / PetscSqr((PetscReal)N)), PETSC_FALSE));
+  PetscCall(IPSRNewtonForm(it->newton, &point, 1 / PetscSqr(it->problem->N), PETSC_FALSE));
   PetscCall(IPSRNewtonSolve(it->newton, NULL, &it->direction, &failed));
   IPSRReleaseRegime(it->problem);
   *distance = PETSC_INFINITY;

@@ -74,14 +74,12 @@ static PetscErrorCode JacobiDistance(IPSRIterate it, PetscReal *distance)
 static PetscErrorCode CommonSize(IPSRIterate it, PetscReal *size)
 {
   PetscReal largest, distance, most;
-  PetscInt  N;
 
   PetscFunctionBegin;
-  PetscCall(VecGetSize(it->point.x, &N));
   PetscCall(VecNorm(it->point.x, NORM_INFINITY, &largest));
   PetscCall(JacobiDistance(it, &distance));
   it->distance = largest > distance ? distance / largest : 1;
-  most         = PetscMax(largest, PetscMin(distance, 1) * (PetscReal)N * (PetscReal)N);
+  most         = PetscMax(largest, PetscMin(distance, 1) * PetscSqr(it->problem->N));
   if (distance > CLEARLY * PetscMax(1, largest)) *size = distance;
   else if (it->style.own_scales && largest > 0) *size = PetscMax(largest, distance);
   else *size = most > 0 && most < TINY ? most : 1;

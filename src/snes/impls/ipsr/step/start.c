@@ -133,5 +133,6 @@ PetscErrorCode IPSRStartInterior(IPSRIterate it)
   it->sigma       = it->options->sigma_initial;
   it->shift       = it->options->regularization ? it->style.shift : 0;
   it->decay       = 1;
+  it->loose       = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -8,7 +8,8 @@
 
 /* How an attempt takes its interior steps */
 typedef struct {
-  PetscBool own_scales; /* each unknown is measured by the rows that it enters, and all scales follow the point */
+  PetscBool own_scales; /* each unknown is measured by the rows that it enters, not by a size common to all */
+  PetscBool steady;     /* rows with a bound keep their first scales */
   PetscBool unsearched; /* any step is taken at which F is defined */
   PetscReal shift;      /* the first proximal term */
 } IPSRStyle;
@@ -65,6 +66,7 @@ typedef struct _n_IPSRIterate {
   PetscBool     measured;     /* the unknowns have been scaled at this point */
   PetscReal     distance;     /* there, the largest move that a row asks for, beside the largest unknown */
   PetscBool     elastic;      /* no slack cuts the step short: their forms retract them all */
+  PetscInt      loose;        /* steps in a row that moved far for a small residual */
   IPSRScales    first_scales; /* as the attempt chose them */
   PetscReal     moved;        /* since the scales were chosen, relative to them */
 
