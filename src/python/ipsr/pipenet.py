@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
-from petsc4py import PETSc
 
+from ._calls import raise_error
 from ._library import FOR_GOOD, library_path
 
 __all__ = ["ACTIVE", "CLOSED", "OPEN", "Network", "NoSolutionError", "Solution", "Status", "Units"]
@@ -89,7 +89,7 @@ def _text(text: bytes) -> str:
 
 def _check(code: int) -> None:
     if code:
-        raise PETSc.Error(code)
+        raise_error(code)
 
 
 def _pointers(*tables: Array) -> list[ctypes.c_void_p]:
