@@ -15,7 +15,8 @@ static PetscReal       latent, step, initial; /* the enthalpy and temperature be
 static DM              da;
 static DMDALocalInfo   grid;
 
-#define ForCells(i, j) \
+/* Over this rank's cells (i, j) */
+#define ForCells() \
   for (PetscInt j = grid.ys; j < grid.ys + grid.ym; j++) \
     for (PetscInt i = grid.xs; i < grid.xs + grid.xm; i++)
 
@@ -56,7 +57,7 @@ static PetscErrorCode Balances(SNES snes, Vec X, Vec F, void *plain)
   PetscCall(DMGlobalToLocal(da, X, INSERT_VALUES, local));
   PetscCall(DMDAVecGetArrayRead(da, local, &u));
   PetscCall(DMDAVecGetArray(da, F, &f));
-  ForCells(i, j) {
+  ForCells() {
     f[j][i].enthalpy = u[j][i].enthalpy - initial + Coupling() * Neighbours(i, j) * u[j][i].temperature - Gain(u, i, j);
     f[j][i].temperature = plain ? u[j][i].temperature - Temperature(u[j][i].enthalpy) : 0;
   }
@@ -68,7 +69,7 @@ static PetscErrorCode Balances(SNES snes, Vec X, Vec F, void *plain)
 
 static PetscErrorCode Jacobian(SNES snes, Vec X, Mat J, Mat P, void *ctx)
 {
-  ForCells(i, j) {
+  ForCells() {
     const PetscScalar c = Coupling(), row[] = {1, c * Neighbours(i, j), -c, -c, -c, -c};
     MatStencil        columns[6] = {{.j = j, .i = i, .c = 0}, {.j = j, .i = i, .c = 1}};
     PetscInt          n          = 2;
@@ -105,7 +106,7 @@ static PetscErrorCode Relax(Vec X)
     PetscCall(DMGlobalToLocal(da, X, INSERT_VALUES, local));
     PetscCall(DMDAVecGetArrayRead(da, local, &u));
     PetscCall(DMDAVecGetArray(da, X, &x));
-    ForCells(i, j) {
+    ForCells() {
       const PetscReal heat = initial + Gain(u, i, j), c = Coupling() * Neighbours(i, j);
       const PetscReal T = heat <= 0 ? heat / (1 + c) : heat <= latent ? 0 : (heat - latent) / (2 + c);
 

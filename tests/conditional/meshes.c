@@ -64,7 +64,7 @@ static PetscErrorCode Terms(SNES snes, PetscInt b, const PetscScalar x[], PetscS
 
 static PetscBool Holds(const PetscScalar x[])
 {
-  PetscScalar f[NODES] = {0}, r[3], g[2];
+  PetscScalar f[NODES] = {0}, r[3] = {0}, g[2] = {0};
 
   Balances(x, f);
   for (int i = 0; i < nodes; i++)
@@ -73,7 +73,7 @@ static PetscBool Holds(const PetscScalar x[])
     int t = 0;
 
     Law(b, (PetscScalar[]){x[ends[b][0]], x[ends[b][1]], x[nodes + b]}, r, g);
-    while (t < nterms[KindOf(b)] - 1 && g[t] > 0) t++;
+    while (t < PetscMin(nterms[KindOf(b)] - 1, Length(g)) && g[t] > 0) t++;
     if (!Near(r[t], 0, KindOf(b) == CHECK_VALVE && t ? 10 * unit : 10)) return PETSC_FALSE;
   }
   return PETSC_TRUE;
