@@ -3,6 +3,7 @@
 #include "strategy.h"
 
 #define FINISH_DROP 1e-2 /* of the error, before a finish is tried or tried again */
+#define TIE_DROP    1e-6 /* or whatever the steps do: towards a tie between two terms they contract slowly */
 #define FRONT       0.3  /* times the root of the number of pairs: those that may still change in a settled guess */
 #define PROGRESS    0.5  /* the factor by which a residual, a step or the changes of regime fall if all is well */
 #define USEFUL      0.95 /* the same for the residual, after a step that curvature has cut short */
@@ -54,12 +55,14 @@ PetscErrorCode IPSRConsiderFinish(IPSRProbation *probation, IPSRIterate it, Pets
   const PetscBool ready =
       (PetscBool)(IPSRError(&it->potential) <= FINISH_DROP * probation->last_error && it->step.length >= PROGRESS &&
                   it->step.norm <= PetscMin(PROGRESS * probation->norm, IPSR_NEAR * it->norms.x));
+  const PetscBool tied =
+      (PetscBool)(it->problem->replaces && IPSRError(&it->potential) <= TIE_DROP * probation->last_error);
 
   PetscFunctionBegin;
   if (!it->options->finish || it->problem->n2 == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Guess(probation, it, IPSR_GUESS_FROM_SLACKS));
   probation->norm = it->step.norm;
-  if (forced || (ready && (PetscReal)probation->changes <= FRONT * PetscSqrtReal(it->problem->n2)))
+  if (forced || ((ready || tied) && (PetscReal)probation->changes <= FRONT * PetscSqrtReal(it->problem->n2)))
     PetscCall(IPSRBeginActiveSet(probation, it, IPSR_PHASE_FINISH));
   else IPSRReleaseRegime(it->problem);
   PetscFunctionReturn(PETSC_SUCCESS);

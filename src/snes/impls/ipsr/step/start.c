@@ -3,6 +3,7 @@
 
 #define DEPTH       0.35 /* of a starting point behind a bound, in the scale of the unknown */
 #define LIMIT_DEPTH 0.03 /* and as a share of that behind a domain limit, on which a solution may well lie */
+#define TERM_DEPTH  0.4  /* or with disjunctions, where a limited fraction is often a term too, and so has a slack */
 #define MOST_DEPTHS 12   /* that are tried, each a tenth of the one before, for F to be defined, */
 #define WARY_DEPTHS 3    /* and for it not to have saturated, */
 #define SATURATED   2    /* which is to change this many times less than predicted */
@@ -57,7 +58,8 @@ static PetscErrorCode HasSaturated(IPSRIterate it, Vec from, Vec f, PetscBool *s
    guess is left in it->base. */
 static PetscErrorCode MoveInside(IPSRIterate it, PetscReal depth)
 {
-  const PetscBool wary = (PetscBool)(it->linearized && !it->style.own_scales);
+  const PetscReal share = it->problem->forms[IPSR_FORM_DISJUNCTIONS].present ? TERM_DEPTH : LIMIT_DEPTH;
+  const PetscBool wary  = (PetscBool)(it->linearized && !it->style.own_scales);
   Vec             from = it->base, f = it->spare.dx, to = it->direction.dx;
   PetscReal       distance = 0;
 
@@ -68,7 +70,7 @@ static PetscErrorCode MoveInside(IPSRIterate it, PetscReal depth)
     PetscBool saturated = PETSC_FALSE;
 
     PetscCall(VecCopy(from, to));
-    PetscCall(MoveAway(it, it->problem->box.lower, it->problem->box.upper, LIMIT_DEPTH * depth, to));
+    PetscCall(MoveAway(it, it->problem->box.lower, it->problem->box.upper, share * depth, to));
     PetscCall(MoveAway(it, it->problem->barrier.lower, it->problem->barrier.upper, depth, to));
     PetscCall(IPSRBoxProject(&it->problem->box, to));
     PetscCall(VecWAXPY(it->work[0], -1, from, to));
