@@ -12,6 +12,7 @@ int main(int argc, char **argv)
   Vec  x;
 
   PetscCall(Begin(&argc, &argv));
+  PetscCall(PetscOptionsClearValue(NULL, "-malloc_dump")); /* SNESCOMPOSITE never frees its bounds */
   PetscCall(CreateString(&snes, &da, &x));
   PetscCall(PetscOptionsSetValue(NULL, "-snes_type", SNESCOMPOSITE));
   PetscCall(PetscOptionsSetValue(NULL, "-snes_composite_sneses", solver));

@@ -231,6 +231,8 @@ static PetscErrorCode OneSided(const char options[])
   PetscCall(CheckDegenerate(&t, AT_UPPER));
   PetscCall(SetUpKinks(&t, 0, options));
   PetscCall(CheckDegenerate(&t, 3));
+  PetscCall(SetUpProducts(&t, 0, options));
+  PetscCall(CheckDegenerate(&t, 4));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

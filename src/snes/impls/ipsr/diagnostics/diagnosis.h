@@ -75,6 +75,7 @@ typedef struct {
   IPSRInverse        newton;           /* the Newton matrix of the regime */
   IPSRSpectrum       spectrum;
   Vec                step;       /* its Newton step, or NULL */
+  PetscInt           runaways;   /* unknowns that have run far from the guess */
   PetscInt           wrong_rows; /* whose derivatives disagree with differences */
   PetscInt           jumps;      /* disjunctions at whose jump the iteration ended */
 } IPSRDiagnosis;
@@ -159,6 +160,13 @@ PETSC_INTERN PetscErrorCode IPSRReportFeasibility(IPSRDiagnosis *);
 static inline char IPSRKind(const IPSRDiagnosis *d, PetscInt i)
 {
   return d->problem->kind[i];
+}
+
+/* The residual, beside its row, that is put down to rounding. Rows are huge where unknowns have run away, and must not
+   excuse more than the last digit. */
+static inline PetscReal IPSRExcused(const IPSRDiagnosis *d)
+{
+  return d->runaways ? 10 * PETSC_MACHINE_EPSILON : IPSR_ROUNDING;
 }
 
 /* The part of a value that the bounds of a row forbid. A regime may be left, so the rows of forms are free. */

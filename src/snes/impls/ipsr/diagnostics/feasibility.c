@@ -87,7 +87,7 @@ static PetscErrorCode IsProof(Search *search, PetscBool *proof)
   PetscCall(VecRestoreArrayRead(search->slope, &slope));
   PetscCall(VecRestoreArrayRead(search->weights, &y));
   PetscCall(IPSRReduce(d->problem->comm, MPIU_SUM, 3, sums));
-  *proof = (PetscBool)(sums[0] - sums[1] > IPSR_ROUNDING * norm && FAR * PetscSqrtReal(sums[2]) < norm);
+  *proof = (PetscBool)(sums[0] - sums[1] > IPSRExcused(d) * norm && FAR * PetscSqrtReal(sums[2]) < norm);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -196,7 +196,7 @@ static PetscErrorCode HoldsToRounding(Search *search, PetscBool *holds)
   PetscCall(IPSREvaluate(d->problem, &point));
   PetscCall(IPSRResidual(d->problem, &point, &sizes, search->slope));
   PetscCall(VecNorm(search->slope, NORM_2, &norm));
-  *holds = (PetscBool)(norm < IPSR_ROUNDING);
+  *holds = (PetscBool)(norm < IPSR_ROUNDING && !d->runaways);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -15,7 +15,7 @@ static PetscReal Residual(const IPSRDiagnosis *d, PetscInt i)
 {
   const PetscReal residual = PetscAbsReal(d->at[IPSR_RESIDUAL][i]);
 
-  return residual > IPSR_ROUNDING * d->at[IPSR_ROW_SIZE][i] ? residual : 0;
+  return residual > IPSRExcused(d) * d->at[IPSR_ROW_SIZE][i] ? residual : 0;
 }
 
 static PetscErrorCode DescribeResidual(const IPSRDiagnosis *d, PetscInt i, char line[IPSR_LINE_SIZE])
@@ -52,8 +52,12 @@ PetscErrorCode IPSRReportResiduals(IPSRDiagnosis *d)
   static const IPSRFinding worst     = {"Worst rows", IPSR_SHOWN, Residual, DescribeResidual};
   static const IPSRFinding runaway   = {"Unknowns that have run far from the guess", IPSR_SHOWN, Runaway,
                                         DescribeRunaway};
+  PetscViewer              viewer    = d->viewer;
 
   PetscFunctionBegin;
+  d->viewer = NULL;
+  PetscCall(IPSRList(d, &runaway, (Vec[]){d->outcome->guess, NULL}, &d->runaways));
+  d->viewer = viewer;
   PetscCall(IPSRList(d, IPSRIsFinite(d->norms.plain) ? &worst : &undefined, NULL, NULL));
   PetscCall(IPSRList(d, &runaway, (Vec[]){d->outcome->guess, NULL}, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -198,6 +198,9 @@ static PetscErrorCode FillValues(IPSROperator *op)
     break;
   case IPSR_STAND_IN_AIJ:
     PetscCall(IPSRViewAsAIJ(op->original, &aij));
+    /* A conversion from dense storage leaves out the zeros, which need not stay zero */
+    PetscCall(MatSetOption(op->matrix, MAT_NEW_NONZERO_LOCATION_ERR, PETSC_FALSE));
+    PetscCall(MatSetOption(op->matrix, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
     PetscCall(MatCopy(aij, op->matrix, SUBSET_NONZERO_PATTERN));
     PetscCall(MatDestroy(&aij));
     break;
