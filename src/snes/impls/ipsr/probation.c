@@ -3,7 +3,7 @@
 #include "strategy.h"
 
 #define FINISH_DROP 1e-2 /* of the error, before a finish is tried or tried again */
-#define TIE_DROP    1e-6 /* or whatever the steps do: towards a tie between two terms they contract slowly */
+#define TIE_DROP    1e-6 /* or whatever the steps and the guess do: at a tie of two terms neither settles */
 #define FRONT       0.3  /* times the root of the number of pairs: those that may still change in a settled guess */
 #define PROGRESS    0.5  /* the factor by which a residual, a step or the changes of regime fall if all is well */
 #define USEFUL      0.95 /* the same for the residual, after a step that curvature has cut short */
@@ -62,7 +62,7 @@ PetscErrorCode IPSRConsiderFinish(IPSRProbation *probation, IPSRIterate it, Pets
   if (!it->options->finish || it->problem->n2 == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Guess(probation, it, IPSR_GUESS_FROM_SLACKS));
   probation->norm = it->step.norm;
-  if (forced || ((ready || tied) && (PetscReal)probation->changes <= FRONT * PetscSqrtReal(it->problem->n2)))
+  if (forced || tied || (ready && (PetscReal)probation->changes <= FRONT * PetscSqrtReal(it->problem->n2)))
     PetscCall(IPSRBeginActiveSet(probation, it, IPSR_PHASE_FINISH));
   else IPSRReleaseRegime(it->problem);
   PetscFunctionReturn(PETSC_SUCCESS);
