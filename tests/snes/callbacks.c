@@ -128,7 +128,7 @@ static PetscErrorCode Tolerances(const char options[])
   CheckAtMost(loose.iterations, tight.iterations - 2);
   PetscCall(Attempt("-snes_ipsr_finish 0 -snes_rtol 1e-3", &loose));
   CheckEqual(loose.reason, SNES_CONVERGED_FNORM_RELATIVE);
-  CheckAtMost(loose.iterations, tight.iterations - 2);
+  CheckAtMost(loose.iterations, tight.iterations - 1); /* the rows confirm it only in the last step but one */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -6,7 +6,9 @@
 #define DEFAULT_ATOL   1e-50 /* and two more of its defaults, which express no wish of the user's */
 #define DEFAULT_DIVTOL 1e4
 #define OUTRIGHT       (10 * TOLERANCE)   /* the largest row in the user's units, at tight tolerances */
-#define BY_STEP        (1e-3 * TOLERANCE) /* the largest beside its terms, if only a short step speaks for the point */
+#define ROUNDED        (8 * IPSR_ULPS)    /* a row beside its terms, when nothing more can be gained */
+#define NOISE          (1e-3 * TOLERANCE) /* the same for a noisy F; all that a short step alone can vouch for */
+#define NOISY_OUTRIGHT (100 * OUTRIGHT)   /* so that a huge point does not excuse a contradiction */
 #define NEARLY         1e-6               /* a scaled residual or move below which the rows are worth a look */
 
 typedef PetscErrorCode ConvergenceTest(SNES, PetscInt, PetscReal, PetscReal, PetscReal, SNESConvergedReason *, void *);
@@ -29,15 +31,15 @@ PetscErrorCode IPSRStoppingSetUp(IPSRStopping *stopping, SNES snes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Every row must be small beside its own terms. At tight tolerances it must also be small outright, unless steps have
-   ceased to lower the residual, so that what is left is noise. */
+/* Every row must be small beside its own terms. At tight tolerances it must also be small outright, though less so once
+   steps have ceased to lower the residual, as what is left is noise. */
 static PetscErrorCode Confirm(IPSRIterate it, PetscReal tolerance, PetscBool stagnant, SNESConvergedReason *reason)
 {
   PetscReal beside, outright;
 
   PetscFunctionBegin;
-  PetscCall(IPSRWorstRows(it, &beside, &outright));
-  if (beside > tolerance || (tolerance <= TOLERANCE && !stagnant && outright > OUTRIGHT))
+  PetscCall(IPSRWorstRows(it, stagnant ? NOISE : ROUNDED, &beside, &outright));
+  if (beside > tolerance || (tolerance <= TOLERANCE && outright > (stagnant ? NOISY_OUTRIGHT : OUTRIGHT)))
     *reason = SNES_CONVERGED_ITERATING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -56,12 +58,12 @@ static PetscErrorCode TestGuess(const IPSRStopping *stopping, IPSRIterate it, SN
   if (it->linearized) PetscCall(IPSRScaleUnknowns(it));
   if (!it->linearized || (it->distance > NEARLY && it->norms.plain > OUTRIGHT)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IPSRScaleRows(it));
-  PetscCall(IPSRWorstRows(it, &beside, &outright));
-  if (beside > (snes->rtol < TOLERANCE ? PetscMax(snes->rtol, IPSR_ROUNDED) : OUTRIGHT))
+  PetscCall(IPSRWorstRows(it, NOISE, &beside, &outright));
+  if (outright > OUTRIGHT || beside > (snes->rtol < TOLERANCE ? PetscMax(snes->rtol, ROUNDED) : OUTRIGHT))
     PetscFunctionReturn(PETSC_SUCCESS);
-  if (!stopping->used && outright <= OUTRIGHT) distance = beside * PetscSqr(it->problem->N);
-  if (!stopping->used && beside > IPSR_ROUNDED && distance > NEARLY) PetscCall(IPSRNewtonDistance(it, &distance));
-  if (beside <= IPSR_ROUNDED || distance <= NEARLY || it->norms.plain <= stopping->last_fnorm)
+  if (!stopping->used) distance = beside * PetscSqr(it->problem->N);
+  if (!stopping->used && beside > ROUNDED && distance > NEARLY) PetscCall(IPSRNewtonDistance(it, &distance));
+  if (beside <= ROUNDED || distance <= NEARLY || it->norms.plain <= stopping->last_fnorm)
     *reason = SNES_CONVERGED_SNORM_RELATIVE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -81,7 +83,7 @@ static PetscErrorCode StockTest(const IPSRStopping *stopping, IPSRIterate it, Pe
   if (*reason == SNES_CONVERGED_FNORM_RELATIVE)
     PetscCall(Confirm(it, PetscMax(snes->rtol, TOLERANCE), stagnant, reason));
   else if (*reason == SNES_CONVERGED_SNORM_RELATIVE)
-    PetscCall(Confirm(it, snes->stol > TOLERANCE ? snes->stol : stagnant ? TOLERANCE : BY_STEP, stagnant, reason));
+    PetscCall(Confirm(it, snes->stol > TOLERANCE ? snes->stol : stagnant ? TOLERANCE : NOISE, stagnant, reason));
   else if (*reason == SNES_CONVERGED_FNORM_ABS && snes->abstol == DEFAULT_ATOL && snes->iter)
     PetscCall(Confirm(it, TOLERANCE, stagnant, reason));
   else if (!*reason && !snes->iter) PetscCall(TestGuess(stopping, it, reason));
@@ -97,7 +99,7 @@ PetscErrorCode IPSRLastWord(const IPSRStopping *stopping, IPSRIterate it, SNESCo
   if (!stopping->stock || !(it->norms.scaled <= NEARLY)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IPSRLinearize(it));
   if (it->linearized)
-    PetscCall(Confirm(it, PetscClipInterval(it->problem->snes->rtol, IPSR_ROUNDED, TOLERANCE), PETSC_TRUE, &verdict));
+    PetscCall(Confirm(it, PetscClipInterval(it->problem->snes->rtol, ROUNDED, TOLERANCE), PETSC_TRUE, &verdict));
   if (it->linearized && verdict) *reason = verdict;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

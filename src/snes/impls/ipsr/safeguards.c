@@ -149,7 +149,7 @@ PetscErrorCode SNESIPSRGetScaling(SNES snes, PetscBool *scaling)
 }
 
 /*@
-  SNESIPSRSetRegularization - Sets whether a failed linear solve is repeated with a proximal term
+  SNESIPSRSetRegularization - Sets whether short steps and failed linear solves bring in a proximal term
 
   Logically Collective
 
@@ -163,7 +163,7 @@ PetscErrorCode SNESIPSRGetScaling(SNES snes, PetscBool *scaling)
   Level: advanced
 
   Note:
-  The term is a positive diagonal. It grows until the solve succeeds, and fades in the iterations that follow.
+  The term is a positive diagonal. It grows until the solve succeeds or the steps are long, and then fades.
 
 .seealso: `SNESIPSR`, `SNESIPSRGetRegularization()`
 @*/
@@ -198,21 +198,21 @@ PetscErrorCode SNESIPSRGetRegularization(SNES snes, PetscBool *regularization)
 }
 
 /*@
-  SNESIPSRSetNonmonotone - Sets how many earlier potentials a step may be compared with
+  SNESIPSRSetNonmonotone - Sets whether a step may raise the potential
 
   Logically Collective
 
   Input Parameters:
 + snes   - the `SNES`
-- memory - from 0, for a monotone search, to 32
+- memory - 0 for a monotone search, or from 1 to 32, which all mean the same
 
   Options Database Key:
-. -snes_ipsr_nonmonotone <1> - the memory
+. -snes_ipsr_nonmonotone <1> - 0 for a monotone search
 
   Level: advanced
 
   Note:
-  A step must improve on the worst of the current potential and these.
+  A step that does not reduce the potential is taken if it passes Deuflhard's natural monotonicity test.
 
 .seealso: `SNESIPSR`, `SNESIPSRGetNonmonotone()`
 @*/
@@ -256,7 +256,7 @@ PetscErrorCode SNESIPSRGetNonmonotone(SNES snes, PetscInt *memory)
 
   Input Parameters:
 + snes     - the `SNES`
-- restarts - the most restarts, or `PETSC_DECIDE` for the whole ladder
+- restarts - the most restarts, or `PETSC_DECIDE` for all three
 
   Options Database Key:
 . -snes_ipsr_restarts <n> - the most restarts

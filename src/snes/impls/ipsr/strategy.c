@@ -167,7 +167,7 @@ static PetscBool HasStalled(IPSRStrategy *strategy, IPSRIterate it)
     strategy->fmark   = PetscMin(strategy->fmark, it->norms.plain);
     strategy->stalled = 0;
   } else strategy->stalled += it->step.length < JAMMED ? JAM_WEIGHT : 1;
-  if (strategy->stalled >= UNSTEADY) it->style.steady = PETSC_TRUE;
+  if (strategy->stalled >= UNSTEADY && it->problem->n2 > 0) it->style.steady = PETSC_TRUE;
   if (it->problem->snes->ops->converged == SNESConvergedSkip) return PETSC_FALSE;
   return (PetscBool)(strategy->stalled >= PetscMin(STALL_LIMIT, PATIENCE * (N + 1)) || it->norms.x > strategy->horizon);
 }

@@ -2,6 +2,8 @@
 #include "step.h"
 
 #define LONG_STEP   0.1  /* long enough to trade F for the products */
+#define LEAP        100  /* sizes of an unknown: a move that may land on a plateau of F, */
+#define LEAP_FALL   0.01 /* unless the error falls by this factor */
 #define CONTRACTION 0.75 /* of the natural test: the correction beside the step */
 #define GAP_GROWTH  10   /* that test does not see the products, so they may grow by no more */
 #define WILD        1e6  /* sizes of an unknown: any direction this long passes it, being that of a singular matrix */
@@ -15,6 +17,8 @@ static PetscBool Descends(IPSRIterate it, PetscReal length, const IPSRPotential 
   const PetscReal n2 = it->problem->n2, decrease = it->options->alpha * length * (1 - it->step.sigma) * (it->zeta - n2);
 
   if (length > LONG_STEP && n2 > 0 && trial->infeasibility > PetscMax(it->potential.infeasibility, trial->gap))
+    return PETSC_FALSE;
+  if (length * it->step.scaled_norm > LEAP && IPSRError(trial) > LEAP_FALL * IPSRError(&it->potential))
     return PETSC_FALSE;
   return (PetscBool)(trial->psi < it->potential.psi - decrease);
 }

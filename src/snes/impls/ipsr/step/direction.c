@@ -8,6 +8,8 @@
 #define SHIFT_GROWTH 4
 #define SHIFT_DECAY  1.5 /* its powers: slowly at first, or every other step would be short again */
 #define MOST_DECAY   100
+#define HELD_DECAY   2     /* the most in a steady style, until the residual halves, */
+#define HELD_GROWTH  3     /* and its growth there after a step of middling length */
 #define LEAST_SHIFT  1e-12 /* below this it is dropped */
 
 /* It is also switched on by steps that keep moving far for a small residual, along what the equations leave free */
@@ -56,22 +58,30 @@ PetscErrorCode IPSRActiveSetDirection(IPSRIterate it)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After an interior step: the next sigma of Wang's heuristic, and the next proximal term, which acts like the inverse
-   of a step in pseudo-time */
-void IPSRLearnFromStep(IPSRIterate it)
+/* The proximal term acts like the inverse of a step in pseudo-time. In a steady style it yields less readily, or the
+   iterates would circle before a hump of the residual for ever. */
+static void ChooseShift(IPSRIterate it)
 {
   const IPSRStep *step = &it->step;
+  const PetscBool good = (PetscBool)(!step->failure && step->length >= GOOD_STEP * step->first);
+  const PetscBool held = (PetscBool)(it->style.steady && it->norms.scaled > it->last_residual / 2);
 
-  if (step->length >= 1) it->sigma /= 10;
-  else if (step->length < 0.5) it->sigma = PetscMin(10 * it->sigma, it->options->sigma_initial);
-  if (!it->options->regularization) return;
-  it->decay =
-      !step->failure && step->length >= GOOD_STEP * step->first ? PetscMin(SHIFT_DECAY * it->decay, MOST_DECAY) : 1;
-  it->shift = step->shift / it->decay;
-  it->loose = step->scaled_norm > PetscMax(LOOSE_MOVE, it->norms.scaled / LOOSE_RESIDUAL) ? it->loose + 1 : 0;
+  it->last_residual = it->norms.scaled;
+  it->loose         = step->scaled_norm > PetscMax(LOOSE_MOVE, it->norms.scaled / LOOSE_RESIDUAL) ? it->loose + 1 : 0;
+  it->decay         = good ? PetscMin(SHIFT_DECAY * it->decay, held ? HELD_DECAY : MOST_DECAY) : 1;
+  it->shift         = step->shift / it->decay;
   if (step->length < SHORT_STEP * step->first || it->loose >= LOOSE_STEPS)
     it->shift = PetscMax(SHIFT_GROWTH * it->shift, FIRST_SHIFT);
+  else if (!good && it->style.steady) it->shift *= HELD_GROWTH;
   if (it->shift < LEAST_SHIFT) it->shift = 0;
+}
+
+/* After an interior step: the next sigma of Wang's heuristic, and the next proximal term */
+void IPSRLearnFromStep(IPSRIterate it)
+{
+  if (it->step.length >= 1) it->sigma /= 10;
+  else if (it->step.length < 0.5) it->sigma = PetscMin(10 * it->sigma, it->options->sigma_initial);
+  if (it->options->regularization) ChooseShift(it);
 }
 
 /* The terms that a row of G contributes to the barrier; on the central path the row equals that many times mu */

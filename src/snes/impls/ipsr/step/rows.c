@@ -48,8 +48,8 @@ static PetscErrorCode MeasureSizes(IPSRIterate it, const IPSRScales *sizes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The worst row beside its size, and the worst outright of those that are above rounding */
-PetscErrorCode IPSRWorstRows(IPSRIterate it, PetscReal *beside, PetscReal *outright)
+/* The worst row beside its size, and the worst outright of those that are above the noise beside it */
+PetscErrorCode IPSRWorstRows(IPSRIterate it, PetscReal noise, PetscReal *beside, PetscReal *outright)
 {
   const IPSRScales   sizes = {it->spare.dx, it->base}; /* free between iterations */
   const PetscScalar *relative, *plain;
@@ -63,7 +63,7 @@ PetscErrorCode IPSRWorstRows(IPSRIterate it, PetscReal *beside, PetscReal *outri
   PetscCall(VecGetArrayRead(it->work[1], &plain));
   for (PetscInt i = 0; i < it->problem->n; i++) {
     worst[0] = PetscMax(worst[0], IPSRIsFinite(relative[i]) ? PetscAbsReal(relative[i]) : PETSC_INFINITY);
-    if (PetscAbsReal(relative[i]) > IPSR_ROUNDED) worst[1] = PetscMax(worst[1], PetscAbsReal(plain[i]));
+    if (PetscAbsReal(relative[i]) > noise) worst[1] = PetscMax(worst[1], PetscAbsReal(plain[i]));
   }
   PetscCall(VecRestoreArrayRead(it->work[0], &relative));
   PetscCall(VecRestoreArrayRead(it->work[1], &plain));

@@ -130,11 +130,12 @@ PetscErrorCode IPSRStartInterior(IPSRIterate it)
     it->weight = it->potential.gap / PetscMax(it->potential.infeasibility, it->potential.gap / MOST_WEIGHT);
     PetscCall(IPSRPotentialAt(it, &it->point, &it->potential));
   }
-  it->interior    = PETSC_TRUE;
-  it->first_error = IPSRError(&it->potential);
-  it->sigma       = it->options->sigma_initial;
-  it->shift       = it->options->regularization ? it->style.shift : 0;
-  it->decay       = 1;
-  it->loose       = 0;
+  it->interior      = PETSC_TRUE;
+  it->first_error   = IPSRError(&it->potential);
+  it->sigma         = it->options->sigma_initial;
+  it->shift         = it->options->regularization ? it->style.shift : 0;
+  it->decay         = 1;
+  it->loose         = 0;
+  it->last_residual = it->norms.scaled;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,12 +4,10 @@
 
 #include "newton/newton.h"
 
-#define IPSR_ROUNDED (8 * IPSR_ULPS) /* a row beside its largest term, when nothing more can be gained */
-
 /* How an attempt takes its interior steps */
 typedef struct {
   PetscBool own_scales; /* each unknown is measured by the rows that it enters, not by a size common to all */
-  PetscBool steady;     /* rows with a bound keep their first scales */
+  PetscBool steady;     /* rows with a bound keep their first scales, and the proximal term is slow to fade */
   PetscBool unsearched; /* any step is taken at which F is defined */
   PetscReal shift;      /* the first proximal term */
 } IPSRStyle;
@@ -58,17 +56,18 @@ typedef struct _n_IPSRIterate {
   IPSRNorms     norms;      /* at the point */
   PetscBool     linearized; /* the Jacobian is that of the point */
   IPSRPotential potential;
-  PetscReal     zeta, weight; /* of the error in (23), and of F'F in the error (26) */
-  PetscReal     first_error;  /* of the interior steps */
-  PetscReal     sigma;        /* for Wang's heuristic */
-  PetscReal     shift;        /* the proximal term, relative to the scales */
-  PetscReal     decay;        /* by which the last step divided it */
-  PetscBool     measured;     /* the unknowns have been scaled at this point */
-  PetscReal     distance;     /* there, the largest move that a row asks for, beside the largest unknown */
-  PetscBool     elastic;      /* no slack cuts the step short: their forms retract them all */
-  PetscInt      loose;        /* steps in a row that moved far for a small residual */
-  IPSRScales    first_scales; /* as the attempt chose them */
-  PetscReal     moved;        /* since the scales were chosen, relative to them */
+  PetscReal     zeta, weight;  /* of the error in (23), and of F'F in the error (26) */
+  PetscReal     first_error;   /* of the interior steps */
+  PetscReal     sigma;         /* for Wang's heuristic */
+  PetscReal     shift;         /* the proximal term, relative to the scales */
+  PetscReal     decay;         /* by which the last step divided it */
+  PetscBool     measured;      /* the unknowns have been scaled at this point */
+  PetscReal     distance;      /* there, the largest move that a row asks for, beside the largest unknown */
+  PetscBool     elastic;       /* no slack cuts the step short: their forms retract them all */
+  PetscInt      loose;         /* steps in a row that moved far for a small residual */
+  PetscReal     last_residual; /* scaled, after the step before */
+  IPSRScales    first_scales;  /* as the attempt chose them */
+  PetscReal     moved;         /* since the scales were chosen, relative to them */
 
   IPSRDirection direction, spare;
   IPSRDirection predictor; /* only kept for the curved step */
@@ -115,7 +114,7 @@ PETSC_INTERN PetscErrorCode IPSREnterDomain(IPSRIterate);
 PETSC_INTERN PetscErrorCode IPSRStartInterior(IPSRIterate);
 
 /* rows.c */
-PETSC_INTERN PetscErrorCode IPSRWorstRows(IPSRIterate, PetscReal *beside, PetscReal *outright);
+PETSC_INTERN PetscErrorCode IPSRWorstRows(IPSRIterate, PetscReal noise, PetscReal *beside, PetscReal *outright);
 PETSC_INTERN PetscErrorCode IPSRNewtonDistance(IPSRIterate, PetscReal *);
 
 /* direction.c */
