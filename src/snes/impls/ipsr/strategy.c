@@ -11,6 +11,7 @@
 #define JAM_WEIGHT  5    /* ... counts for several */
 #define PATIENCE    10   /* steps for each unknown and one more: a tiny problem has few humps */
 #define UNSTEADY    25   /* steps without progress, after which the scales are suspected of chasing the point */
+#define RUNAWAY     1e12 /* an error, in the scales of the start, at which the steps are heading for a pole */
 #define MOST_SHIFT  1e6  /* a proximal term beyond which a failed search is final */
 #define UNSOLVED    1e-7 /* a scaled residual that is no rounding error, */
 #define DEAD_END    100  /* and so many times the root of the error that interior steps will not remove it */
@@ -169,6 +170,7 @@ static PetscBool HasStalled(IPSRStrategy *strategy, IPSRIterate it)
   } else strategy->stalled += it->step.length < JAMMED ? JAM_WEIGHT : 1;
   if (strategy->stalled >= UNSTEADY && it->problem->n2 > 0) it->style.steady = PETSC_TRUE;
   if (it->problem->snes->ops->converged == SNESConvergedSkip) return PETSC_FALSE;
+  if (it->problem->replaces && error > RUNAWAY * PetscMax(it->first_error, 1)) return PETSC_TRUE;
   return (PetscBool)(strategy->stalled >= PetscMin(STALL_LIMIT, PATIENCE * (N + 1)) || it->norms.x > strategy->horizon);
 }
 
