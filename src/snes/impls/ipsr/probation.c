@@ -4,7 +4,7 @@
 
 #define FINISH_DROP 1e-2 /* of the error, before a finish is tried or tried again */
 #define TIE_DROP    1e-6 /* or whatever the steps and the guess do: at a tie of two terms neither settles */
-#define FRONT       0.3  /* times the root of the number of pairs: those that may still change in a settled guess */
+#define FRONT       1    /* times the root of the number of pairs: those that may still change in a settled guess */
 #define PROGRESS    0.5  /* the factor by which a residual, a step or the changes of regime fall if all is well */
 #define USEFUL      0.95 /* the same for the residual, after a step that curvature has cut short */
 

@@ -8,6 +8,11 @@
 
 #define KEPT_PRODUCT 0.1 /* of what a step aimed a pair at; the same as Gondzio's beta_min */
 
+/* Among so many pairs whole patches cross their bounds together, which hardly changes their rows. So nothing passes
+   between an unknown and its multiplier: each just keeps a share of its value. */
+#define FINE_GRID  5e4
+#define KEPT_SLACK 0.03
+
 typedef struct {
   PetscInt  nlower; /* the pairs of the lower bounds come first */
   PetscInt *row;    /* of each pair */
@@ -248,6 +253,11 @@ static PetscErrorCode Retract_Bounds(IPSRForm form, const PetscReal from[], Pets
     const PetscReal least = KEPT_PRODUCT * (PetscMax(1 - length, 0) * from[2 * k] * from[2 * k + 1] + length * centre);
     PetscReal       width = PETSC_INFINITY, distance;
 
+    if (problem->n2 > FINE_GRID) {
+      move[i] += Sign(bounds, k) * PetscMax(KEPT_SLACK * from[2 * k] - w[2 * k], 0);
+      w[2 * k + 1] = PetscMax(w[2 * k + 1], KEPT_SLACK * from[2 * k + 1]);
+      continue;
+    }
     if (w[2 * k] > 0 && w[2 * k] * w[2 * k + 1] >= least) continue;
     if (view.upper[i] < IPSR_NO_BOUND && view.lower[i] > -IPSR_NO_BOUND)
       width = (view.upper[i] - view.lower[i]) / view.unknowns[i];
