@@ -4,9 +4,8 @@
 static PetscErrorCode Diagnose(SNES snes, PetscViewer viewer, PetscBool always)
 {
   const SNES_IPSR  *ipsr    = (SNES_IPSR *)snes->data;
-  const IPSROutcome outcome = {ipsr->problem,           ipsr->newton,
-                               ipsr->strategy.best,     ipsr->strategy.origin,
-                               ipsr->strategy.restarts, ipsr->iterate->blockers};
+  const IPSROutcome outcome = {ipsr->problem, ipsr->newton, ipsr->strategy.best, ipsr->strategy.origin,
+                               ipsr->iterate->blockers};
 
   PetscFunctionBegin;
   PetscCall(IPSRDiagnose(&outcome, always, viewer));

@@ -170,7 +170,7 @@ static PetscBool HasStalled(IPSRStrategy *strategy, IPSRIterate it)
   } else strategy->stalled += it->step.length < JAMMED ? JAM_WEIGHT : 1;
   if (strategy->stalled >= UNSTEADY && it->problem->n2 > 0) it->style.steady = PETSC_TRUE;
   if (it->problem->snes->ops->converged == SNESConvergedSkip) return PETSC_FALSE;
-  if (it->problem->replaces && error > RUNAWAY * PetscMax(it->first_error, 1)) return PETSC_TRUE;
+  if (error > RUNAWAY * PetscMax(it->first_error, 1)) return PETSC_TRUE;
   return (PetscBool)(strategy->stalled >= PetscMin(STALL_LIMIT, PATIENCE * (N + 1)) || it->norms.x > strategy->horizon);
 }
 

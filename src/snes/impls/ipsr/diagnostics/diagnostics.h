@@ -9,7 +9,6 @@ typedef struct {
   IPSRProblem     problem;
   IPSRNewton      newton;
   Vec             result, guess;
-  PetscInt        restarts;
   const PetscInt *blockers; /* local slacks that cut the first attempt's last steps short, or -1 */
 } IPSROutcome;
 

@@ -221,8 +221,7 @@ PetscErrorCode IPSRLineSearch(IPSRIterate it)
   IPSRProblem     problem = it->problem;
   SNES            snes    = problem->snes;
   SNESLineSearch  ls      = snes->linesearch;
-  const PetscBool plain =
-      (PetscBool)(problem->n2 == 0 && !problem->replaces && !problem->box.lower && !problem->box.upper);
+  const PetscBool plain   = (PetscBool)(problem->n2 == 0 && !problem->box.lower && !problem->box.upper);
   PetscErrorCode (*chosen)(SNESLineSearch) = ls->ops->apply, ierr;
   SNESLineSearchReason reason;
   PetscReal            fnorm = it->norms.plain;

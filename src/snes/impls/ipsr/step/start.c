@@ -3,7 +3,7 @@
 
 #define DEPTH       0.35 /* of a starting point behind a bound, in the scale of the unknown */
 #define LIMIT_DEPTH 0.03 /* and as a share of that behind a domain limit, on which a solution may well lie */
-#define TERM_DEPTH  0.4  /* or with disjunctions, where a limited fraction is often a term too, and so has a slack */
+#define TERM_DEPTH  0.4  /* or in a problem with slacks, as a limited fraction is often one of them too */
 #define MOST_DEPTHS 12   /* that are tried, each a tenth of the one before, for F to be defined, */
 #define WARY_DEPTHS 3    /* and for it not to have saturated, */
 #define SATURATED   2    /* which is to change this many times less than predicted */
@@ -58,7 +58,7 @@ static PetscErrorCode HasSaturated(IPSRIterate it, Vec from, Vec f, PetscBool *s
    guess is left in it->base. */
 static PetscErrorCode MoveInside(IPSRIterate it, PetscReal depth)
 {
-  const PetscReal share = it->problem->forms[IPSR_FORM_DISJUNCTIONS].present ? TERM_DEPTH : LIMIT_DEPTH;
+  const PetscReal share = it->problem->n2 > 0 ? TERM_DEPTH : LIMIT_DEPTH;
   const PetscBool wary  = (PetscBool)(it->linearized && !it->style.own_scales);
   Vec             from = it->base, f = it->spare.dx, to = it->direction.dx;
   PetscReal       distance = 0;
