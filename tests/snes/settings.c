@@ -135,7 +135,7 @@ static PetscErrorCode Path(const char base[], const char change[], PetscReal sta
 /* Each change must alter the path from some start */
 static PetscErrorCode CheckChanges(const char base[], size_t n, const char *const changes[])
 {
-  const PetscReal starts[] = {30, -30, 3, -3, 0, 1000};
+  const PetscReal starts[] = {30, -30, 3, -3, 0, 1000, 1, -1, 10, -10, 100, -100};
 
   PetscFunctionBeginUser;
   for (size_t k = 0; k < n; k++) {
@@ -168,7 +168,7 @@ static PetscErrorCode EachPartMatters(const char options[])
 static PetscErrorCode EachPartOfTheSearchMatters(const char options[])
 {
   const char *const base      = "-snes_ipsr_method wang -snes_ipsr_gondzio 0 -snes_ipsr_fraction 0 -snes_ipsr_xi 2 "
-                                "-snes_ipsr_alpha 0.9 -snes_ipsr_nonmonotone 0";
+                                "-snes_ipsr_alpha 0.99  -snes_ipsr_nonmonotone 0";
   const char *const changes[] = {"-snes_ipsr_alpha 0.01", "-snes_ipsr_rho 0.8", "-snes_ipsr_zeta 45"};
 
   return CheckChanges(base, PETSC_STATIC_ARRAY_LENGTH(changes), changes);

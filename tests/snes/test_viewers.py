@@ -43,7 +43,8 @@ SAFEGUARDS = {
 def test_each_safeguard_shows_in_the_monitor_and_can_be_switched_off(run):
     def remarks(*names):
         options = [word for name in names for word in (f"-snes_ipsr_{name}", 0)]
-        text = run("tests/problems/classic", "-set", "core", "-snes_ipsr_monitor", *options).stdout
+        hard = ["-set", "core", "-spread_unknowns", 6]  # these units call for a restart
+        text = run("tests/problems/classic", *hard, "-snes_ipsr_monitor", *options).stdout
         return {name for name, word in SAFEGUARDS.items() if word in text}
 
     assert remarks() == {*SAFEGUARDS}

@@ -143,6 +143,7 @@ static PetscErrorCode FallBack(IPSRStrategy *strategy, IPSRIterate it, SNESConve
   }
   strategy->attempt = attempts[++strategy->restarts].name;
   it->style         = attempts[strategy->restarts].style;
+  it->shift         = 0;
   PetscCall(Return(strategy, it, strategy->origin, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
