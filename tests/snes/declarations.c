@@ -275,7 +275,8 @@ int main(int argc, char **argv)
   PetscCall(BadBranches());
   PetscCall(IndicesCannotFollow());
   PetscCall(ChangeOfType());
-  PetscCall(LimitsOutliveTheStart());
+  /* A PETSc with debugging refuses ARKIMEX on a DAE, whatever the solver */
+  if (!PetscDefined(USE_DEBUG)) PetscCall(LimitsOutliveTheStart());
   PetscCall(PetscFinalize());
   return 0;
 }

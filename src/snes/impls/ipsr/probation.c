@@ -4,7 +4,6 @@
 
 #define FINISH_DROP 1e-2 /* of the error, before a finish is tried or tried again */
 #define TIE_DROP    1e-6 /* or whatever the steps and the guess do: at a tie of two terms neither settles */
-#define TIE_SLACKS  1e4  /* the most for which that is tried: among more, some pair is always still changing */
 #define FRONT       1    /* times the root of the number of pairs: those that may still change in a settled guess */
 #define PROGRESS    0.5  /* the factor by which a residual, a step or the changes of regime fall if all is well */
 #define USEFUL      0.95 /* the same for the residual, after a step that curvature has cut short */
@@ -57,7 +56,7 @@ PetscErrorCode IPSRConsiderFinish(IPSRProbation *probation, IPSRIterate it, Pets
       (PetscBool)(IPSRError(&it->potential) <= FINISH_DROP * probation->last_error && it->step.length >= PROGRESS &&
                   it->step.norm <= PetscMin(PROGRESS * probation->norm, IPSR_NEAR * it->norms.x));
   const PetscBool tied =
-      (PetscBool)(it->problem->n2 <= TIE_SLACKS && IPSRError(&it->potential) <= TIE_DROP * probation->last_error);
+      (PetscBool)(it->problem->replaces && IPSRError(&it->potential) <= TIE_DROP * probation->last_error);
 
   PetscFunctionBegin;
   if (!it->options->finish || it->problem->n2 == 0) PetscFunctionReturn(PETSC_SUCCESS);
