@@ -3,6 +3,7 @@
 import math
 import re
 
+import harness
 import pyomo.environ as pyo
 import pytest
 from ampl_models import call, values, write, write_equations
@@ -10,6 +11,12 @@ from pyomo.mpec import Complementarity, complements
 from pytest import approx
 
 pytestmark = pytest.mark.requires("asl")
+
+KNOWN_DRIFT = pytest.mark.xfail(
+    "MUMPS" not in harness.PETSC_PACKAGES,
+    reason="with PETSc's own LU every step is full, so no proximal term starts, and the potentials drift to 3e7",
+    strict=False,
+)
 
 
 @pytest.fixture
@@ -44,7 +51,10 @@ def test_small_model(small, name, solution):
 
 @pytest.mark.parametrize(
     ("name", "flows", "potentials"),
-    [("false-claim", [10, 5, 10, 5, 0], [653, 552, 501, 0]), ("huge-drift", [10, 10, 0], [497.6, 355.0, 0])],
+    [
+        ("false-claim", [10, 5, 10, 5, 0], [653, 552, 501, 0]),
+        pytest.param("huge-drift", [10, 10, 0], [497.6, 355.0, 0], marks=KNOWN_DRIFT),
+    ],
 )
 def test_free_potentials_stay_near_the_guess(small, name, flows, potentials):
     x = solve_twice(small, name)

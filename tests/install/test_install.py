@@ -118,7 +118,9 @@ def test_a_plugin_built_for_another_petsc_is_refused(run):
     libraries = [
         library
         for library, settings in builds.items()
-        if settings["petsc_prefix"] != str(harness.PETSC_PREFIX) and not settings["sanitizers"]
+        if settings["petsc_prefix"] != str(harness.PETSC_PREFIX)
+        and not settings["sanitizers"]
+        and not settings["petsc_prefix"].endswith("-debug")  # the loader refuses that one first, for a missing symbol
     ]
     if not libraries:
         pytest.skip("there is no build for another PETSc")

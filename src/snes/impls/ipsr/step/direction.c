@@ -10,7 +10,7 @@
 #define MOST_DECAY   100
 #define HELD_DECAY   2     /* the most in a steady style, until the residual halves, */
 #define HELD_GROWTH  3     /* and its growth there after a step of middling length */
-#define FINISH_SHIFT 1e-2  /* times the scaled residual: the most that an active-set step keeps */
+#define FINISH_SHIFT 1e-3  /* times the scaled residual: the most that an active-set step keeps */
 #define LEAST_SHIFT  1e-12 /* below this it is dropped */
 
 /* It is also switched on by steps that keep moving far for a small residual, along what the equations leave free */
