@@ -15,7 +15,7 @@ import compare
 import harness
 import petsc4py_host
 from measure import WORK, Failed, execute, fastest, measure
-from report import Curves, Section, goal, number, table
+from report import Curves, Section, number, table
 
 PIPENET = "bin/ipsr-pipenet"
 GENERATOR = harness.ROOT / "examples/pipenet/make_grid.py"
@@ -114,8 +114,8 @@ def grid(small: bool) -> Section:
     whole, alone = epanet.seconds / ours.seconds, epanet.solve / ours.seconds
     work = f"Grid of {sizes[-1]:,} pipes, whole run"
     headlines = [
-        (work, f"{whole:.1f} times as fast as EPANET", goal(whole, 25, 100)),
-        (work, f"{alone:.2f} times as fast as EPANET's solve alone", goal(alone, 1)),
+        (work, f"{whole:.1f} times as fast as EPANET"),
+        (work, f"{alone:.2f} times as fast as EPANET's solve alone"),
     ]
     rows = ((f"{pipes:,}", name, *result.cells()) for (pipes, name), result in results.items())
     return Section("Grids of pipes", table(("Pipes", "Program", *COLUMNS), rows), headlines, curves, "pipes")
@@ -139,8 +139,8 @@ def million(small: bool) -> Section:
     throughput = 2 * one.seconds / side_by_side(make_grid(pipes))
     work = f"Grid of {pipes:,} pipes"
     headlines = [
-        (work, f"{growth:.1f} times the time of {pipes // 10:,}", goal(growth, 15, 11)),
-        (f"{work}, two ranks", f"{speed_up:.2f} times as fast as one", goal(speed_up, 1.5, 1.8)),
+        (work, f"{growth:.1f} times the time of {pipes // 10:,}"),
+        (f"{work}, two ranks", f"{speed_up:.2f} times as fast as one"),
     ]
     rows = (
         (f"{size:,}", ranks, *r.cells(), number(r.megabytes)) for (size, ranks), r in zip(cases, results, strict=True)
@@ -159,7 +159,7 @@ def periods(small: bool) -> Section:
         ours, epanet = run_ours(network), run_epanet(network)
         rows += [(name, "ipsr-pipenet", *ours.cells()), (name, "EPANET", *epanet.cells())]
         ratio = ours.seconds / epanet.seconds
-        headlines.append((f"{name}, whole period", f"{ratio:.2f} times EPANET's time", goal(ratio, 4, 1)))
+        headlines.append((f"{name}, whole period", f"{ratio:.2f} times EPANET's time"))
     return Section("Public networks through time", table(("Network", "Program", *COLUMNS), rows), headlines)
 
 

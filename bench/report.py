@@ -15,7 +15,7 @@ START, END = "<!-- make bench -->", "<!-- end -->"
 class Section:
     title: str
     text: str
-    headlines: list[tuple[str, str, str]] = field(default_factory=list)  # work, result, goal
+    headlines: list[tuple[str, str]] = field(default_factory=list)  # work, result
     curves: Curves = field(default_factory=dict)
     size_name: str = "unknowns"
 
@@ -23,15 +23,6 @@ class Section:
 def number(value: float) -> str:
     """Three significant digits, without an exponent."""
     return f"{value:,.0f}" if value >= 100 else f"{value:#.3g}"
-
-
-def goal(value: float, reach: float, aim: float | None = None, unit: str = "") -> str:
-    """States a goal and whether it is met. The aim is the harder figure, which tells the direction."""
-    if aim is None:
-        return f"at least {reach:g}{unit}: {'met' if value >= reach else '**missed**'}"
-    sign, word = (1, "at least") if aim > reach else (-1, "at most")
-    verdict = "aim met" if sign * value >= sign * aim else "met" if sign * value >= sign * reach else "**missed**"
-    return f"{word} {reach:g}{unit}, aiming at {aim:g}{unit}: {verdict}"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -64,7 +55,7 @@ def describe(name: str, section: Section, folder: Path) -> str:
 
 def summary(sections: dict[str, Section]) -> str:
     lines = ((f"`{name}`", *line) for name, section in sections.items() for line in section.headlines)
-    return table(("Row", "Work", "Result", "Goal"), lines)
+    return table(("Row", "Work", "Result"), lines)
 
 
 def update(page: Path, sections: dict[str, Section], order: Sequence[str]) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import harness
 import numpy as np
 from measure import WORK, Failed, fastest, measure, profile
-from report import Curves, Section, goal, number, table
+from report import Curves, Section, number, table
 
 TOLERANCE = 1e-5  # on any unknown; the solutions are of order 1
 MARGIN = 2  # a linear solver this much slower than a method's best is dropped
@@ -148,9 +148,9 @@ def best_peer(results: dict[str, Result]) -> str:
     return min((method for method in results if method != "ipsr"), key=lambda method: results[method].seconds)
 
 
-def speed_up(work: str, results: dict[str, Result], peer: str, reach: float, aim: float) -> tuple[str, str, str]:
+def speed_up(work: str, results: dict[str, Result], peer: str) -> tuple[str, str]:
     ratio = results[peer].seconds / results["ipsr"].seconds
-    return work, f"{ratio:.2f} times as fast as `{peer}`", goal(ratio, reach, aim)
+    return work, f"{ratio:.2f} times as fast as `{peer}`"
 
 
 def own_time(level: int, options: str) -> tuple[float, str]:
@@ -171,12 +171,12 @@ def cold(small: bool) -> Section:
     share, parts = own_time(level, results["ipsr"].options)
     peers = sorted({best_peer(results), "vinewtonrsls"} & results.keys())
     headlines = [
-        *(speed_up(f"{work}, cold start", results, peer, 4, 10) for peer in peers),
-        (f"{work}, time outside the KSP and callbacks", f"{share:.1f}%", goal(share, 15, 5, "%")),
+        *(speed_up(f"{work}, cold start", results, peer) for peer in peers),
+        (f"{work}, time outside the KSP and callbacks", f"{share:.1f}%"),
     ]
     if "vinewtonrsls" in results:
         memory = results["ipsr"].megabytes / results["vinewtonrsls"].megabytes
-        headlines.append((f"{work}, peak memory", f"{memory:.2f} times `vinewtonrsls`'s", goal(memory, 1.25, 1)))
+        headlines.append((f"{work}, peak memory", f"{memory:.2f} times `vinewtonrsls`'s"))
     text += f"\n\nOutside the KSP and the callbacks, ipsr's largest events on the finest grid are {parts}."
     return Section("Obstacle problem (ex9), cold start", text, headlines, curves)
 
@@ -186,7 +186,7 @@ def sequence(small: bool) -> Section:
     results, text, curves = race(EX9_SEQUENCE, level)
     peer = best_peer(results)
     ratio = results["ipsr"].seconds / results[peer].seconds
-    line = (f"ex9, {EX9.side(level)}², grid sequencing", f"{ratio:.2f} times `{peer}`'s time", goal(ratio, 1.25, 1))
+    line = (f"ex9, {EX9.side(level)}², grid sequencing", f"{ratio:.2f} times `{peer}`'s time")
     text += "\n\nIterations and seconds are totals over all the grids of a sequence."
     return Section("Obstacle problem (ex9) with `-snes_grid_sequence`", text, [line], curves)
 
@@ -194,5 +194,5 @@ def sequence(small: bool) -> Section:
 def surface(small: bool) -> Section:
     level = 5 if small else 7
     results, text, curves = race(EX58, level)
-    line = speed_up(f"ex58, {EX58.side(level)}², cold start", results, best_peer(results), 1, 2)
+    line = speed_up(f"ex58, {EX58.side(level)}², cold start", results, best_peer(results))
     return Section("Minimal surface (ex58), cold start", text, [line], curves)
