@@ -211,6 +211,7 @@ PetscErrorCode IPSRKSPRun(IPSRNewton newton, PetscBool transpose, Vec rhs, Vec s
   PC              pc;
 
   PetscFunctionBegin;
+  PetscCall(IPSRChooseKrylov(newton));
   PetscCall(KSPGetTolerances(snes->ksp, &rtol, &atol, &dtol, &limit));
   chosen   = rtol;
   patience = limit;

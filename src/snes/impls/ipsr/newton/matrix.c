@@ -82,6 +82,7 @@ static PetscErrorCode FormDiagonal(IPSRNewton newton, PetscReal shift)
   PetscScalar       *diagonal;
 
   PetscFunctionBegin;
+  if (!newton->diagonal) PetscCall(VecDuplicate(newton->rhs, &newton->diagonal));
   PetscCall(VecGetArrayWrite(newton->diagonal, &diagonal));
   if (shift == 0 && !newton->pinned) PetscCall(PetscArrayzero(diagonal, problem->n));
   else {
@@ -164,16 +165,17 @@ PetscErrorCode IPSRFormMatrices(IPSRNewton newton, PetscReal shift)
   PetscCall(MatDestroy(&newton->thin));
   PetscCall(SetUpOperators(newton));
   PetscCall(FindPins(newton));
-  newton->altered = (PetscBool)(problem->replaces || newton->pinned || IPSRNewtonHasBarrier(newton) || shift != 0);
-  count           = ListOperators(newton, operators);
+  newton->augmented = (PetscBool)(newton->pinned || IPSRNewtonHasBarrier(newton) || shift != 0);
+  newton->altered   = (PetscBool)(problem->replaces || newton->augmented);
+  count             = ListOperators(newton, operators);
   for (PetscInt k = 0; k < count; k++) {
     if (newton->altered || !IPSROperatorIsLendable(operators[k])) PetscCall(IPSROperatorFill(operators[k]));
     if (problem->replaces && operators[k]->kind != IPSR_STAND_IN_SHELL)
       PetscCall(IPSRReplaceRows(problem, newton->point.w, operators[k]->matrix));
   }
   PetscCall(CouplePinnedColumns(newton));
-  if (newton->altered) PetscCall(FormDiagonal(newton, shift));
-  for (PetscInt k = 0; k < count && newton->altered; k++) {
+  if (newton->augmented) PetscCall(FormDiagonal(newton, shift));
+  for (PetscInt k = 0; k < count && newton->augmented; k++) {
     if (newton->pinned) PetscCall(IPSROperatorPin(operators[k], newton->free, newton->free));
     PetscCall(IPSROperatorAddDiagonal(operators[k], newton->diagonal));
   }
@@ -190,7 +192,7 @@ PetscErrorCode IPSRNewtonShift(IPSRNewton newton, PetscReal shift)
   const PetscInt count = ListOperators(newton, operators);
 
   PetscFunctionBegin;
-  if (!newton->altered) {
+  if (!newton->augmented) {
     PetscCall(IPSRFormMatrices(newton, shift));
     PetscFunctionReturn(PETSC_SUCCESS);
   }

@@ -49,7 +49,7 @@ PetscErrorCode IPSRNewtonDestroy(IPSRNewton *newton)
 /* The problem must be set up */
 PetscErrorCode IPSRNewtonBegin(IPSRNewton newton)
 {
-  Vec *const vectors[] = {&newton->diagonal, &newton->rhs, &newton->work[0], &newton->work[1]};
+  Vec *const vectors[] = {&newton->rhs, &newton->work[0], &newton->work[1]};
 
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++)

@@ -10,6 +10,7 @@
      entries.c      what the entries tell
      operator.c     the stand-in for one of the user's matrices
      loan.c         lets the user's own Mat objects act as their stand-ins while the KSP runs
+     wide.c         a copy with room for the diagonal and the replaced rows
      copies.c       copies of the user's matrices
      factors.c      makes every factorization fail in the same way */
 #ifndef IPSR_NEWTON_IMPL_H
@@ -71,6 +72,7 @@ struct _n_IPSRNewton {
   PetscBool        pinned;     /* some rank has pinned rows */
   PetscReal        npinned;    /* how many there are in an active-set step */
   Mat              thin;       /* the preconditioning matrix without their zeros, if that pays */
+  PetscBool        augmented;  /* there is a diagonal */
   PetscBool        altered;    /* the Newton matrix is not the Jacobian */
   PetscReal        pin_weight; /* of the diagonal of the pinned rows, beside its natural size */
   Vec              coupling;   /* what the pinned columns contribute to each row of an active-set step, */
@@ -85,6 +87,7 @@ struct _n_IPSRNewton {
   PetscObjectId    taken;    /* the stand-in that was taken from it after the last solve, or 0, */
   PetscObjectState analyzed; /* and the pattern that it knew then */
   Vec              plain[2]; /* right-hand side and solution, if the user's vectors are nested and its matrix is not */
+  PetscBool        stabilized; /* its type is BiCGStab by our choice */
   IPSRWatch        watch;
 
   /* held.c */
@@ -141,6 +144,7 @@ PETSC_INTERN PetscErrorCode IPSRMultigridKeepsHierarchy(IPSRNewton, PC, PetscBoo
 /* pcipsr.c */
 PETSC_INTERN PetscErrorCode PCCreate_IPSR(PC);
 PETSC_INTERN PetscErrorCode IPSRWillFactor(PC, PetscInt, PetscBool *);
+PETSC_INTERN PetscErrorCode IPSRChooseKrylov(IPSRNewton);
 PETSC_INTERN PetscErrorCode PCIPSRGetPatience(PC, PetscInt *);
 
 /* matrix.c */
@@ -164,14 +168,17 @@ PETSC_INTERN PetscErrorCode IPSRShellAddDiagonal(Mat, Vec);
 PETSC_INTERN PetscErrorCode IPSRShellRelease(Mat);
 PETSC_INTERN PetscErrorCode IPSRLend(IPSRNewton, PetscBool);
 
+/* wide.c */
+PETSC_INTERN PetscErrorCode IPSRCreateWideCopy(IPSRProblem, Mat, Mat *);
+PETSC_INTERN PetscErrorCode IPSRCopyValues(Mat, Mat);
+PETSC_INTERN PetscErrorCode IPSRReplaceRows(IPSRProblem, const PetscReal[], Mat);
+
 /* copies.c */
 PETSC_INTERN PetscErrorCode IPSRHasEntries(Mat, PetscBool *);
 PETSC_INTERN PetscErrorCode IPSRLacksDiagonal(Mat, PetscBool *);
 PETSC_INTERN PetscErrorCode IPSRGetPatternState(Mat, PetscObjectState *);
 PETSC_INTERN PetscErrorCode IPSRViewAsAIJ(Mat, Mat *);
-PETSC_INTERN PetscErrorCode IPSRCreateWideCopy(IPSRProblem, Mat, Mat *);
 PETSC_INTERN PetscErrorCode IPSRCreateThinCopy(Mat, Mat *);
-PETSC_INTERN PetscErrorCode IPSRReplaceRows(IPSRProblem, const PetscReal[], Mat);
 PETSC_INTERN PetscErrorCode IPSRCopyProperties(Mat, Mat);
 
 /* factors.c */

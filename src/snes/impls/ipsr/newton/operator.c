@@ -201,7 +201,7 @@ static PetscErrorCode FillValues(IPSROperator *op)
     /* A conversion from dense storage leaves out the zeros, which need not stay zero */
     PetscCall(MatSetOption(op->matrix, MAT_NEW_NONZERO_LOCATION_ERR, PETSC_FALSE));
     PetscCall(MatSetOption(op->matrix, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
-    PetscCall(MatCopy(aij, op->matrix, SUBSET_NONZERO_PATTERN));
+    PetscCall(IPSRCopyValues(aij, op->matrix));
     PetscCall(MatDestroy(&aij));
     break;
   case IPSR_STAND_IN_SUBDOMAINS:

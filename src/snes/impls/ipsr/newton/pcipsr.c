@@ -12,6 +12,8 @@
 #define DIRECT_PATIENCE    50
 #define ITERATIVE_PATIENCE 400
 
+#define GMRES_RESTART 30 /* PETSc's default */
+
 typedef struct {
   PC           inner;
   PetscBool    direct;     /* the inner preconditioner is a factorization */
@@ -302,6 +304,42 @@ PetscErrorCode IPSRWillFactor(PC pc, PetscInt N, PetscBool *factors)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether the KSP is still PETSc's default, as far as can be told */
+static PetscErrorCode IsUnchosen(KSP ksp, PetscBool *unchosen)
+{
+  PetscInt  restart = GMRES_RESTART;
+  PetscBool named, gmres;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsHasName(((PetscObject)ksp)->options, ((PetscObject)ksp)->prefix, "-ksp_type", &named));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPGMRES, &gmres));
+  if (gmres) PetscCall(KSPGMRESGetRestart(ksp, &restart));
+  *unchosen = (PetscBool)(!named && (gmres || !((PetscObject)ksp)->type_name) && restart == GMRES_RESTART);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Before each run. With incomplete factors of a conditional model, BiCGStab does in 6 vectors what takes GMRES up to 35,
+   and has no restarts to stall at. GMRES returns with any other preconditioner. */
+PetscErrorCode IPSRChooseKrylov(IPSRNewton newton)
+{
+  KSP       ksp = newton->problem->snes->ksp;
+  PetscBool wanted, factors, unchosen = PETSC_FALSE;
+  PC        pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCIPSR, &wanted));
+  PetscCall(IPSRWillFactor(pc, (PetscInt)newton->problem->N, &factors));
+  if (factors || !newton->problem->replaces || newton->pmat.original) wanted = PETSC_FALSE;
+  if (newton->stabilized) PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPBCGS, &newton->stabilized));
+  if (wanted == newton->stabilized) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IsUnchosen(ksp, &unchosen));
+  if (wanted && !unchosen) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPSetType(ksp, wanted ? KSPBCGS : KSPGMRES));
+  newton->stabilized = wanted;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The iterations after which another preconditioner, or another matrix, is the better bet */
 PetscErrorCode PCIPSRGetPatience(PC pc, PetscInt *iterations)
 {
@@ -324,6 +362,8 @@ PetscErrorCode PCIPSRGetPatience(PC pc, PetscInt *iterations)
   Note:
   Up to 20,000 unknowns it is an LU factorization, with pivoting if a package offers it or the system is small, on any
   number of ranks. Beyond that it is PETSc's default, block ILU, until a solve with that fails or takes 400 iterations.
+  With disjunctions or products, block ILU runs under `KSPBCGS` in place of PETSc's default `KSPGMRES`, unless
+  `-ksp_type` is given.
 
 .seealso: `SNESIPSR`, `PC`, `PCLU`
 M*/
