@@ -7,12 +7,24 @@
 #define FRONT       1    /* times the root of the number of pairs: those that may still change in a settled guess */
 #define PROGRESS    0.5  /* the factor by which a residual, a step or the changes of regime fall if all is well */
 #define USEFUL      0.95 /* the same for the residual, after a step that curvature has cut short */
+#define MANY_TERMS  1000 /* pairs, from which it counts that an interior step on disjunctions costs three others */
+#define BRISK       0.25 /* the factor by which the changes of regime fall while no front has to travel */
 
 static PetscErrorCode Guess(IPSRProbation *probation, IPSRIterate it, int source)
 {
   PetscFunctionBegin;
   PetscCall(IPSRGuessRegime(it->problem, &(IPSREvidence){source, &it->point, it->w_other, it->direction.dx},
                             &probation->changes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A venture that fails returns to the user's guess, which is kept anyway */
+static PetscErrorCode Reserve(IPSRProbation *probation, IPSRIterate it)
+{
+  PetscFunctionBegin;
+  if (probation->venture) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!probation->reserve) PetscCall(VecDuplicate(it->point.x, &probation->reserve));
+  PetscCall(VecCopy(it->point.x, probation->reserve));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -27,8 +39,15 @@ PetscErrorCode IPSRBeginActiveSet(IPSRProbation *probation, IPSRIterate it, IPSR
   probation->steps = probation->idle = 0;
   probation->record = probation->before = it->norms.scaled;
   probation->fewest_changes             = PETSC_MAX_INT;
-  PetscCall(VecCopy(it->point.x, probation->reserve));
+  PetscCall(Reserve(probation, it));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Many disjunctions are often settled each by its own few unknowns, and a step or two will tell */
+static PetscBool IsWorthVenture(IPSRProblem problem)
+{
+  return (PetscBool)(problem->n2 > MANY_TERMS && !problem->forms[IPSR_FORM_BOUNDS].present &&
+                     !problem->forms[IPSR_FORM_PRODUCTS].present);
 }
 
 /* A guess looks good if it is near the last solution, or no row asks for a move that is large beside it */
@@ -38,13 +57,15 @@ PetscErrorCode IPSRConsiderWarmStart(IPSRProbation *probation, IPSRIterate it)
 
   PetscFunctionBegin;
   if (!it->options->warm_start || !it->options->finish || it->problem->n2 == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!probation->resumed && it->distance > IPSR_NEAR) PetscFunctionReturn(PETSC_SUCCESS);
+  probation->venture = (PetscBool)(!probation->resumed && IsWorthVenture(it->problem));
+  if (!probation->resumed && !probation->venture && it->distance > IPSR_NEAR) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IPSRScaleRows(it));
   if (!probation->resumed && it->options->scaling) {
     PetscCall(IPSRResidual(it->problem, &it->point, &it->problem->scales, it->work[0]));
     PetscCall(VecNorm(it->work[0], NORM_INFINITY, &worst));
   }
-  if (worst <= IPSR_NEAR) PetscCall(IPSRBeginActiveSet(probation, it, IPSR_PHASE_WARM));
+  if (PetscMax(worst, it->distance) <= IPSR_NEAR) probation->venture = PETSC_FALSE;
+  if (worst <= IPSR_NEAR || probation->venture) PetscCall(IPSRBeginActiveSet(probation, it, IPSR_PHASE_WARM));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -74,6 +95,7 @@ static PetscBool ProvedCold(const IPSRProbation *probation, IPSRIterate it)
   const PetscBool slow = (PetscBool)(it->norms.scaled > PROGRESS * probation->record);
 
   if (probation->phase != IPSR_PHASE_WARM || probation->resumed) return PETSC_FALSE;
+  if (probation->venture) return (PetscBool)(slow && probation->changes > BRISK * probation->fewest_changes);
   if (probation->steps > 1) return (PetscBool)(probation->steps == 2 && it->step.norm > probation->norm && slow);
   if (!probation->changes) return (PetscBool)(it->norms.scaled >= probation->record);
   return (PetscBool)(it->step.norm > IPSR_NEAR * it->norms.x || slow);
@@ -100,7 +122,7 @@ PetscErrorCode IPSRReviewActiveSetStep(IPSRProbation *probation, IPSRIterate it,
   if (it->norms.scaled < PROGRESS * probation->record) {
     probation->record = it->norms.scaled;
     probation->idle   = 0;
-    if (probation->phase == IPSR_PHASE_WARM) PetscCall(VecCopy(it->point.x, probation->reserve));
+    if (probation->phase == IPSR_PHASE_WARM) PetscCall(Reserve(probation, it));
   } else if (!damped && !settling && ++probation->idle >= patience[probation->phase]) *abandoned = PETSC_TRUE;
   probation->fewest_changes = PetscMin(probation->fewest_changes, probation->changes);
   probation->norm           = it->step.norm;

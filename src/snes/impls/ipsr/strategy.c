@@ -46,7 +46,7 @@ static PetscErrorCode IsResumed(IPSRStrategy *strategy, IPSRIterate it, PetscBoo
 /* Step 1, but for the slacks: moves the guess into the domain */
 PetscErrorCode IPSRStrategyBegin(IPSRStrategy *strategy, IPSRIterate it)
 {
-  Vec *const vectors[] = {&strategy->origin, &strategy->best, &strategy->probation.reserve};
+  Vec *const vectors[] = {&strategy->origin, &strategy->best};
   PetscBool  resumed   = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -202,7 +202,9 @@ static PetscErrorCode ReviewActiveSetStep(IPSRStrategy *strategy, IPSRIterate it
   probation->last_error = IPSRError(&it->potential);
   probation->finishes++;
   if (probation->phase == IPSR_PHASE_NEWTON) PetscCall(FallBack(strategy, it, SNES_DIVERGED_LOCAL_MIN, reason));
+  else if (probation->venture) PetscCall(Return(strategy, it, strategy->origin, PETSC_TRUE));
   else PetscCall(Return(strategy, it, probation->reserve, (PetscBool)(probation->phase == IPSR_PHASE_WARM)));
+  probation->venture = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

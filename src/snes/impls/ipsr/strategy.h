@@ -17,6 +17,7 @@ typedef enum {
 typedef struct {
   IPSRPhase phase;
   PetscBool resumed;        /* the guess is near the last solution */
+  PetscBool venture;        /* the guess is poor, and active-set steps are tried because they are cheap */
   PetscReal last_error;     /* at the start of the interior steps, or when they were last left */
   PetscInt  finishes;       /* that were abandoned */
   PetscInt  steps, idle;    /* in this run, and since its last progress */

@@ -5,7 +5,7 @@
 PetscErrorCode IPSRProductsClear(IPSRProducts *G)
 {
   PetscFunctionBegin;
-  G->nslacks = G->nrows = G->nproducts = G->npairs = 0;
+  G->nslacks = G->nrows = G->nproducts = G->nplain = G->npairs = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -22,15 +22,15 @@ PetscErrorCode IPSRProductsSetPairs(IPSRProducts *G, PetscInt npairs)
 {
   PetscFunctionBegin;
   PetscCheck(!G->nslacks, PETSC_COMM_SELF, PETSC_ERR_PLIB, "Pairs must come first among the products");
-  G->nrows = G->nproducts = G->npairs = npairs;
-  G->nslacks                          = 2 * npairs;
+  G->nrows = G->nproducts = G->nplain = G->npairs = npairs;
+  G->nslacks                                      = 2 * npairs;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Adds w[first] w[second] to the row that IPSRProductsEndRow() will close */
 PetscErrorCode IPSRProductsAdd(IPSRProducts *G, PetscInt first, PetscInt second)
 {
-  const PetscInt k = G->nproducts - G->npairs;
+  const PetscInt k = G->nproducts - G->nplain;
 
   PetscFunctionBegin;
   if (k == G->capacity) {
@@ -46,8 +46,21 @@ PetscErrorCode IPSRProductsAdd(IPSRProducts *G, PetscInt first, PetscInt second)
 
 void IPSRProductsEndRow(IPSRProducts *G)
 {
-  G->end[G->nrows - G->npairs] = G->nproducts;
+  G->end[G->nrows - G->nplain] = G->nproducts;
   G->nrows++;
+}
+
+/* Adds two slacks, and their product as a row */
+PetscErrorCode IPSRProductsAddPair(IPSRProducts *G)
+{
+  PetscFunctionBegin;
+  if (G->nslacks == 2 * G->nplain && G->nproducts == G->nplain) G->nrows = G->nproducts = ++G->nplain;
+  else {
+    PetscCall(IPSRProductsAdd(G, G->nslacks, G->nslacks + 1));
+    IPSRProductsEndRow(G);
+  }
+  G->nslacks += 2;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* e'G and the barrier sum(log), over the rows of G or over their products */

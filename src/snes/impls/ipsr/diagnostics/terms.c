@@ -30,6 +30,7 @@ PetscErrorCode IPSRMapDisjunctions(IPSRDiagnosis *diagnosis)
   IPSRDisjunctions all     = Disjunctions(diagnosis);
 
   PetscFunctionBegin;
+  if (all && all->base) PetscCall(PetscArraycpy(all->base, all->values, all->nvalues));
   PetscCall(PetscMalloc1(problem->n, &diagnosis->disjunction_of));
   for (PetscInt i = 0; i < problem->n; i++) diagnosis->disjunction_of[i] = -1;
   IPSRForEach(all, d)

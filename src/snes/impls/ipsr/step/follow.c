@@ -61,6 +61,19 @@ static PetscErrorCode FollowRows(const Faces *faces)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode KeepFirstScales(IPSRIterate it)
+{
+  const IPSRScales *scales = &it->problem->scales;
+
+  PetscFunctionBegin;
+  if (it->first_scales.rows != scales->rows) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IPSRScalesDestroy(&it->first_scales));
+  PetscCall(IPSRScalesCreate(scales->rows, &it->first_scales));
+  PetscCall(VecCopy(scales->unknowns, it->first_scales.unknowns));
+  PetscCall(VecCopy(scales->rows, it->first_scales.rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Measures anew, once the point has moved far */
 static PetscErrorCode FollowScales(IPSRIterate it)
 {
@@ -71,6 +84,7 @@ static PetscErrorCode FollowScales(IPSRIterate it)
   PetscFunctionBegin;
   if (!it->options->scaling || it->moved < FAR_MOVE) PetscFunctionReturn(PETSC_SUCCESS);
   it->moved = 0;
+  PetscCall(KeepFirstScales(it));
   PetscCall(VecCopy(problem->scales.unknowns, ratios.unknowns));
   PetscCall(VecCopy(problem->scales.rows, ratios.rows));
   PetscCall(IPSRGetOptionalArray(problem->barrier.lower, &faces.lower));

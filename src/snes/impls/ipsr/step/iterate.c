@@ -65,7 +65,9 @@ PetscErrorCode IPSRIterateSetUp(IPSRIterate it, Vec x, Vec f)
   for (PetscInt k = 0; k < IPSR_NBLOCKERS; k++) it->blockers[k] = -1;
   if (!it->base) {
     PetscCall(VecDuplicate(x, &it->base));
-    PetscCall(IPSRScalesCreate(x, &it->first_scales));
+    it->first_scales = it->problem->scales;
+    PetscCall(PetscObjectReference((PetscObject)it->first_scales.unknowns));
+    PetscCall(PetscObjectReference((PetscObject)it->first_scales.rows));
     for (PetscInt k = 0; k < 2; k++) PetscCall(VecDuplicate(x, &it->work[k]));
   }
   PetscCall(CreateSlacks(it));

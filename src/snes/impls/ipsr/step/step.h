@@ -66,7 +66,7 @@ typedef struct _n_IPSRIterate {
   PetscBool     elastic;       /* no slack cuts the step short: their forms retract them all */
   PetscInt      loose;         /* steps in a row that moved far for a small residual */
   PetscReal     last_residual; /* scaled, after the step before */
-  IPSRScales    first_scales;  /* as the attempt chose them */
+  IPSRScales    first_scales;  /* as the attempt chose them; the problem's own vectors until those first follow */
   PetscReal     moved;         /* since the scales were chosen, relative to them */
 
   IPSRDirection direction, spare;

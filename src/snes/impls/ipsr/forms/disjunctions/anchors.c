@@ -218,7 +218,7 @@ static void Begin(IPSRDisjunctions all, Walk *walk)
   PetscBool              taken;
   PetscReal              error;
 
-  walk->values    = all->base + d->value;
+  walk->values    = all->values + d->value;
   walk->gradients = all->gradients + d->gradient;
   *walk->progress = (Progress){0};
   for (PetscInt c = 0; c < d->ncols; c++) walk->point[c] = walk->x[c];
@@ -232,7 +232,7 @@ static void Begin(IPSRDisjunctions all, Walk *walk)
   for (PetscInt k = 0; k < IPSRCountLinks(d) * d->nrows; k++) walk->m.jumps[k] = 0;
   for (PetscInt l = 0; l < IPSRCountLinks(d); l++) /* a first idea of where the boundaries are */
     walk->m.links[l] = (IPSRLink){.distance = Measure(walk, l, walk->m.normals + l * d->ncols)};
-  if (!taken) term = IPSRNearestTerm(d, IPSRScaledValues(all, d, all->base), &error);
+  if (!taken) term = IPSRNearestTerm(d, IPSRScaledValues(all, d, all->values), &error);
   TurnFirst(walk, term);
   Settle(walk, 0, term);
   if (taken) ShunBoundary(walk, term);
@@ -463,6 +463,7 @@ PetscErrorCode IPSRLinearizePieces(IPSRForm form, const PetscReal w[])
   Walks           *walks   = &context.walks;
 
   PetscFunctionBegin;
+  if (!all->columns.base) PetscCall(VecDuplicate(all->columns.x, &all->columns.base));
   PetscCall(CreateWalks(all, walks));
   PetscCall(IPSRGetMeasures(all, &context.measures));
   PetscCall(VecGetArrayRead(all->columns.x, &context.x));

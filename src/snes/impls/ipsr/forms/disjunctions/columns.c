@@ -22,17 +22,25 @@ PetscErrorCode IPSRColumnsCreate(IPSRForm form)
   IPSRDisjunctions all     = (IPSRDisjunctions)form->data;
   IPSRColumns     *columns = &all->columns;
   PetscInt         n;
+  PetscBool        foreign = PETSC_FALSE;
 
   PetscFunctionBegin;
   all->transient = PETSC_FALSE;
-  for (size_t c = 0; c < all->ncols; c++)
+  columns->first = form->problem->offset;
+  for (size_t c = 0; c < all->ncols; c++) {
     if (all->cols[c] < 0) all->transient = PETSC_TRUE;
+    if (all->cols[c] < columns->first || all->cols[c] >= columns->first + form->problem->n) foreign = PETSC_TRUE;
+  }
+  PetscCall(IPSRAnyRank(form->problem->comm, &foreign));
   PetscCall(IPSRAnyRank(form->problem->comm, &all->transient));
   if (all->transient) PetscCall(FindUnknowns(all));
   PetscCall(PetscIntCast((PetscInt64)all->ncols, &n));
-  PetscCall(IPSRCreateGather(form->problem, n, all->transient ? columns->unknowns : all->cols, &columns->gather,
-                             &columns->x));
-  PetscCall(VecDuplicate(columns->x, &columns->base));
+  if (!foreign) {
+    PetscCall(VecCreateSeq(PETSC_COMM_SELF, n, &columns->x));
+    form->problem->pattern++;
+  } else
+    PetscCall(IPSRCreateGather(form->problem, n, all->transient ? columns->unknowns : all->cols, &columns->gather,
+                               &columns->x));
   PetscCall(VecDuplicate(columns->x, &columns->scale));
   PetscCall(VecDuplicate(columns->x, &columns->other));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -50,13 +58,29 @@ PetscErrorCode IPSRColumnsDestroy(IPSRColumns *columns)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A scatter would keep three more lists of the columns */
+static PetscErrorCode GatherOwn(IPSRDisjunctions all, Vec global, Vec local)
+{
+  const PetscScalar *from;
+  PetscScalar       *to;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(global, &from));
+  PetscCall(VecGetArrayWrite(local, &to));
+  for (size_t c = 0; c < all->ncols; c++) to[c] = from[all->cols[c] - all->columns.first];
+  PetscCall(VecRestoreArrayWrite(local, &to));
+  PetscCall(VecRestoreArrayRead(global, &from));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Gather(IPSRDisjunctions all, Vec global, PetscBool point, Vec local)
 {
   const IPSRColumns *columns = &all->columns;
   PetscScalar       *a;
 
   PetscFunctionBegin;
-  PetscCall(IPSRGather(columns->gather, global, local));
+  if (columns->gather) PetscCall(IPSRGather(columns->gather, global, local));
+  else PetscCall(GatherOwn(all, global, local));
   if (!all->transient) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetArray(local, &a));
   for (size_t c = 0; c < all->ncols; c++) /* a limit may be infinite */
@@ -80,9 +104,14 @@ PetscErrorCode IPSRGatherChange(IPSRDisjunctions all, Vec dx, Vec columns)
 static PetscErrorCode GatherLimit(IPSRDisjunctions all, Vec limit, Vec *columns)
 {
   PetscFunctionBegin;
-  if (!limit) PetscCall(VecDestroy(columns));
-  else if (!*columns) PetscCall(VecDuplicate(all->columns.x, columns));
-  if (limit) PetscCall(IPSRGatherPoint(all, limit, *columns));
+  PetscCall(VecDestroy(columns));
+  if (limit && all->columns.gather) {
+    PetscCall(VecDuplicate(all->columns.x, columns));
+    PetscCall(IPSRGatherPoint(all, limit, *columns));
+  } else {
+    PetscCall(PetscObjectReference((PetscObject)limit));
+    *columns = limit;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -104,6 +133,8 @@ PetscErrorCode IPSRGatherMeasures(IPSRForm form)
 PetscErrorCode IPSRGetMeasures(IPSRDisjunctions all, IPSRMeasures *measures)
 {
   PetscFunctionBegin;
+  measures->cols  = all->columns.gather ? NULL : all->cols;
+  measures->first = all->columns.first;
   PetscCall(VecGetArrayRead(all->columns.scale, &measures->scale));
   PetscCall(IPSRGetOptionalArray(all->columns.lower, &measures->lower));
   PetscCall(IPSRGetOptionalArray(all->columns.upper, &measures->upper));

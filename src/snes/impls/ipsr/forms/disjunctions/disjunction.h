@@ -55,11 +55,12 @@ struct IPSRBatch {
 
 /* The unknowns behind the columns of all disjunctions. Under a TS, a column is factor * unknown + offset. */
 typedef struct {
-  VecScatter gather;
+  VecScatter gather;   /* NULL if every column is an unknown of its own rank, */
+  PetscInt   first;    /* of which this is the first */
   PetscInt  *unknowns; /* these three are NULL unless some column is the time or a rate */
   PetscReal *factors, *offsets;
   Vec        x, base;             /* at the point last evaluated, and at that of the model of pieces.h */
-  Vec        scale, lower, upper; /* the limits may be NULL */
+  Vec        scale, lower, upper; /* the limits may be NULL, and are the problem's own if nothing is gathered */
   Vec        other;               /* of any other vector */
   PetscBool  limited;             /* lower and upper are those of this solve */
 } IPSRColumns;
@@ -84,10 +85,11 @@ typedef struct {
   PetscBool   transient; /* on some rank */
   size_t      nvalues;
   PetscReal  *values; /* at the point last evaluated */
-  PetscReal  *base;   /* at the point of the derivatives; after an active-set solve, as predicted for its end */
+  PetscReal  *base;   /* at the start of an interior step, for a formulation; or at the point of a diagnosis */
   PetscReal  *gradients;
   PetscReal  *sizes;  /* that scale the values */
   PetscInt   *terms;  /* guessed or, after the solve, found */
+  PetscInt   *next;   /* to which the last active-set direction leads */
   char       *jumped; /* interior steps have converged to a jump of this disjunction */
 
   struct IPSRLink *links;
@@ -284,10 +286,13 @@ PETSC_INTERN PetscErrorCode IPSRHistoryDestroy(IPSRHistory *);
 /* Where the columns of a group may be moved to, and by how much it matters */
 typedef struct {
   const PetscReal *scale, *lower, *upper; /* of all columns; the limits may be NULL */
+  const PetscInt  *cols;                  /* if not NULL, the limits are those of the rank's unknowns, */
+  PetscInt         first;                 /* which begin here */
 } IPSRMeasures;
 
 static inline PetscReal IPSRConfine(const IPSRMeasures *measures, size_t col, PetscReal x)
 {
+  if (measures->cols) col = (size_t)(measures->cols[col] - measures->first);
   if (measures->lower && x < measures->lower[col]) return measures->lower[col];
   return measures->upper && x > measures->upper[col] ? measures->upper[col] : x;
 }
@@ -310,6 +315,7 @@ PETSC_INTERN const PetscReal *IPSRScaledValues(IPSRDisjunctions, const IPSRDisju
 /* terms.c */
 PETSC_INTERN PetscReal      IPSRRequiredSign(const IPSRDisjunction *, PetscInt term, PetscInt value);
 PETSC_INTERN PetscInt       IPSRNearestTerm(const IPSRDisjunction *, const PetscReal[], PetscReal *);
+PETSC_INTERN PetscInt       IPSRNextTerm(IPSRDisjunctions, const IPSRDisjunction *);
 PETSC_INTERN PetscErrorCode IPSRDisjunctionsResidual(IPSRForm, Vec, const IPSRScales *, PetscReal[]);
 PETSC_INTERN PetscErrorCode IPSRDisjunctionsGuess(IPSRForm, const IPSREvidence *, PetscInt *);
 PETSC_INTERN PetscErrorCode IPSRDisjunctionsWeigh(IPSRForm, PetscReal[]);

@@ -59,7 +59,10 @@ static PetscErrorCode Remodel_Disjunctions(IPSRForm form, IPSRPoint *point)
   PetscCall(IPSRLinearizePieces(form, point->w));
   PetscCall(VecGetArrayRead(all->columns.scale, &scale));
   IPSRForEach(all, d) {
-    if (d.batch->formulation) continue;
+    if (d.batch->formulation) {
+      PetscCall(PetscArraycpy(all->base + d.value, all->values + d.value, IPSRCountValues(&d)));
+      continue;
+    }
     const IPSRModel m = IPSRModelOf(all, &d);
 
     IPSRPiecesCombine(&m, scale + d.col, all->work, point->w);
@@ -113,22 +116,24 @@ static PetscErrorCode Infeasibility_Disjunctions(IPSRForm form, const PetscReal 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Fills all->weights and all->rhs, for slacks of the values or for the guessed term of an active-set step */
+/* Fills all->weights and all->rhs, for slacks of the values */
 static PetscErrorCode Eliminate(IPSRForm form, const IPSRDisjunction *d, const PetscReal w[], const PetscReal target[])
 {
   IPSRDisjunctions all     = (IPSRDisjunctions)form->data;
   const IPSRLocal  local   = Localize(form, d, all->base);
-  const PetscInt   nvalues = IPSRCountValues(d), first = all->terms[d->number] * d->nrows;
+  const PetscInt   nvalues = IPSRCountValues(d);
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < d->nrows * nvalues; k++) all->weights[k] = 0;
   for (PetscInt j = 0; j < d->nrows; j++) all->rhs[j] = 0;
-  if (w) PetscCall(d->batch->formulation->eliminate(&local, w, target, all->weights, all->rhs));
-  for (PetscInt j = 0; j < d->nrows && !w; j++) {
-    all->weights[j * nvalues + first + j] = 1;
-    all->rhs[j]                           = -local.v[first + j];
-  }
+  PetscCall(d->batch->formulation->eliminate(&local, w, target, all->weights, all->rhs));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The index among the values of row j of the term that an active-set step assumes */
+static inline PetscInt Guessed(IPSRDisjunctions all, const IPSRDisjunction *d, PetscInt j)
+{
+  return all->terms[d->number] * d->nrows + j;
 }
 
 /* Adds the weights times the scaled gradients to all->block. A zero weight must not touch an undefined term. */
@@ -152,7 +157,11 @@ static PetscErrorCode FormBlock(IPSRForm form, const IPSRDisjunction *d, const P
   IPSRDisjunctions all = (IPSRDisjunctions)form->data;
 
   PetscFunctionBegin;
-  if (ByPieces(d, w)) {
+  if (!w) {
+    for (PetscInt j = 0, k = Guessed(all, d, 0); j < d->nrows; j++, k++)
+      for (PetscInt c = 0; c < d->ncols; c++)
+        all->block[j * d->ncols + c] = all->gradients[d->gradient + k * d->ncols + c] / all->sizes[d->value + k];
+  } else if (ByPieces(d, w)) {
     const PetscReal *row = IPSRModelOf(all, d).row;
 
     for (PetscInt j = 0; j < d->nrows; j++)
@@ -186,7 +195,10 @@ static PetscErrorCode Reduce_Disjunctions(IPSRForm form, const PetscReal w[], co
 
   PetscFunctionBegin;
   IPSRForEach(all, d) {
-    if (ByPieces(&d, w)) {
+    if (!w) {
+      for (PetscInt j = 0, k = Guessed(all, &d, 0); j < d.nrows; j++, k++)
+        all->rhs[j] = -all->values[d.value + k] / all->sizes[d.value + k];
+    } else if (ByPieces(&d, w)) {
       const IPSRModel m = IPSRModelOf(all, &d);
 
       IPSRPiecesReduce(&m, target, all->rhs);
@@ -224,12 +236,12 @@ static PetscErrorCode Recover_Disjunctions(IPSRForm form, const PetscReal w[], c
       IPSRPiecesRecover(&m, target, columns + d.col, dw);
       continue;
     }
-    const IPSRLocal local = Localize(form, &d, all->base);
-
     Differentiate(all, &d, columns);
-    if (w) PetscCall(d.batch->formulation->recover(&local, w, target, all->dv, dw));
-    for (size_t k = d.value; k < d.value + IPSRCountValues(&d) && !w; k++)
-      all->base[k] = all->values[k] + all->dv[k - d.value] * all->sizes[k];
+    if (w) {
+      const IPSRLocal local = Localize(form, &d, all->base);
+
+      PetscCall(d.batch->formulation->recover(&local, w, target, all->dv, dw));
+    } else all->next[d.number] = IPSRNextTerm(all, &d);
   }
   PetscCall(VecRestoreArrayRead(all->columns.other, &columns));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -62,11 +62,7 @@ PetscErrorCode IPSRPiecesDeclare(const IPSRDisjunction *d, IPSRProducts *G, size
   const size_t lines = (size_t)IPSRCountLinks(d) * IPSRLineSize(d);
 
   PetscFunctionBegin;
-  for (PetscInt link = 0; link < IPSRCountLinks(d); link++) {
-    PetscCall(IPSRProductsAdd(G, d->slack + 2 * link, d->slack + 2 * link + 1));
-    IPSRProductsEndRow(G);
-  }
-  G->nslacks += 2 * IPSRCountLinks(d);
+  for (PetscInt link = 0; link < IPSRCountLinks(d); link++) PetscCall(IPSRProductsAddPair(G));
   *work = d->ncols + lines + IPSRLineSize(d) + IPSRAlignWorkSize(d);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

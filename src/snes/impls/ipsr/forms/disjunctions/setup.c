@@ -114,8 +114,8 @@ static PetscErrorCode FreeStorage(IPSRDisjunctions all)
   PetscFunctionBegin;
   PetscCall(IPSRColumnsDestroy(&all->columns));
   PetscCall(IPSRHistoryDestroy(&all->history));
-  PetscCall(PetscFree6(all->values, all->base, all->gradients, all->sizes, all->terms, all->jumped));
-  PetscCall(PetscFree2(all->links, all->model));
+  PetscCall(PetscFree5(all->values, all->gradients, all->sizes, all->terms, all->jumped));
+  PetscCall(PetscFree4(all->base, all->links, all->model, all->next));
   PetscCall(PetscFree6(all->v, all->dv, all->weights, all->rhs, all->block, all->work));
   PetscCall(PetscFree3(all->kept, all->shifted, all->boundaries));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -163,9 +163,10 @@ static PetscErrorCode CreateStorage(IPSRForm form, size_t work)
     IPSRSkip(&end, batch->n);
   }
   all->nvalues = end.value;
-  PetscCall(PetscCalloc6(end.value, &all->values, end.value, &all->base, end.gradient, &all->gradients, end.value,
-                         &all->sizes, all->n, &all->terms, all->n, &all->jumped));
-  PetscCall(PetscMalloc2(end.link, &all->links, end.model, &all->model));
+  PetscCall(PetscCalloc5(end.value, &all->values, end.gradient, &all->gradients, end.value, &all->sizes, all->n,
+                         &all->terms, all->n, &all->jumped));
+  /* Left uninitialized, so that a solve by active-set steps alone never touches most of it */
+  PetscCall(PetscMalloc4(end.value, &all->base, end.link, &all->links, end.model, &all->model, all->n, &all->next));
   PetscCall(CreateWorkSpace(all, work));
   PetscCall(IPSRColumnsCreate(form));
   all->changed = PETSC_FALSE;

@@ -2,6 +2,7 @@
 #include "disjunction.h"
 
 #define SLIGHT (1e3 * PETSC_MACHINE_EPSILON) /* a violation that is no reason to change the guess */
+#define BEYOND 1e-6                          /* of the rest of a step: past a boundary, whatever the rounding */
 
 /* A maximum that keeps a NaN, as an infinity */
 static inline PetscReal Worse(PetscReal a, PetscReal b)
@@ -50,11 +51,29 @@ static void Search(const IPSRDisjunction *d, const PetscReal v[], PetscInt branc
   *error = WithTerm(d, v, ~branch, violation);
 }
 
+/* The term that is taken, if its residuals are less than the way to any boundary, so that no other is as near; or -1 */
+static inline PetscInt ClearTerm(const IPSRDisjunction *d, const PetscReal v[], PetscReal *error)
+{
+  const PetscReal *g      = v + IPSRLinkBoundary(d, 0);
+  PetscReal        margin = (PetscReal)INFINITY;
+  PetscInt         branch = 0;
+
+  if (d->nboundaries != IPSRCountLinks(d)) return -1;
+  for (; branch >= 0; branch = IPSRBranch(d, branch, g[branch] > 0)) {
+    if (!IPSRIsFinite(g[branch])) return -1;
+    margin = PetscMin(margin, PetscAbsReal(g[branch]));
+  }
+  *error = WithTerm(d, v, ~branch, 0);
+  return *error < margin ? ~branch : -1;
+}
+
 /* The first of the terms that are nearest to holding. Its error is the worst of its residuals and its violation. */
 PetscInt IPSRNearestTerm(const IPSRDisjunction *d, const PetscReal v[], PetscReal *error)
 {
-  PetscInt term = 0;
+  PetscInt term = ClearTerm(d, v, error);
 
+  if (term >= 0) return term;
+  term   = 0;
   *error = (PetscReal)INFINITY;
   if (d->nboundaries) Search(d, v, 0, 0, &term, error);
   for (PetscInt t = 0; t < 2 && !d->nboundaries; t++) Search(d, v, ~t, Violation(d, v, t), &term, error);
@@ -91,7 +110,7 @@ PetscErrorCode IPSRDisjunctionsResidual(IPSRForm form, Vec x, const IPSRScales *
     const PetscReal *v = ValuesIn(form, &d, scales, columns);
     PetscReal        error;
     const PetscInt   term      = IPSRNearestTerm(&d, v, &error);
-    const PetscReal  violation = Violation(&d, v, term);
+    const PetscReal  violation = d.nrows == 1 ? error : Violation(&d, v, term);
 
     for (PetscInt j = 0; j < d.nrows; j++) {
       const PetscReal r = v[term * d.nrows + j];
@@ -103,30 +122,68 @@ PetscErrorCode IPSRDisjunctionsResidual(IPSRForm form, Vec x, const IPSRScales *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The term that some values point to or, if that is undefined at the point, the nearest one there */
-static PetscInt PointedTo(IPSRDisjunctions all, const IPSRDisjunction *d, const PetscReal values[])
+/* The term that the values point to or, if that is undefined, the nearest one */
+static PetscInt PointedTo(IPSRDisjunctions all, const IPSRDisjunction *d)
 {
-  const PetscReal *sizes = all->sizes + d->value, *v = values + d->value;
+  const PetscReal *sizes = all->sizes + d->value, *v = all->values + d->value;
   PetscReal        difference = 0, error;
   PetscInt         term;
 
   for (PetscInt j = 0; j < d->nrows && !d->nboundaries; j++)
     difference += v[j] / sizes[j] - v[d->nrows + j] / sizes[d->nrows + j];
   term = d->nboundaries ? IPSRTermTaken(d, 0, v, sizes) : difference > 0;
-  if (term >= 0 && IPSRAllFinite(d->nrows, all->values + d->value + term * d->nrows)) return term;
+  if (term >= 0 && IPSRAllFinite(d->nrows, v + term * d->nrows)) return term;
   return IPSRNearestTerm(d, IPSRScaledValues(all, d, all->values), &error);
+}
+
+/* The share of a change dv of the scaled values v at which they leave the region of a term for good, or 1 */
+static PetscReal Exit(const IPSRDisjunction *d, const PetscReal v[], const PetscReal dv[], PetscInt term)
+{
+  PetscReal share = 1;
+
+  for (PetscInt link = 0; link >= 0; link = IPSRBranch(d, link, IPSRSideOfTerm(d, link, term))) {
+    const PetscReal sign   = IPSRSideOfTerm(d, link, term) ? 1 : -1;
+    PetscReal       before = 0, after = 0;
+
+    for (PetscInt k = IPSRLinkBoundary(d, link); k < IPSRLinkBoundary(d, link + 1); k++) {
+      before += sign * v[k];
+      after += sign * (v[k] + dv[k]);
+    }
+    if (after < 0) share = PetscMin(share, before > 0 ? before / (before - after) : 0);
+  }
+  return share;
+}
+
+/* The term into whose region an active-set step leads first, if it changes the scaled values by all->dv; -1 if that is
+   not known. The guessed term says nothing of regions further on, and Newton's method would leap to and fro across the
+   middle of a law that saturates. */
+PetscInt IPSRNextTerm(IPSRDisjunctions all, const IPSRDisjunction *d)
+{
+  const PetscInt   term = all->terms[d->number];
+  const PetscReal *v    = IPSRScaledValues(all, d, all->values);
+  PetscReal        share;
+
+  for (PetscInt k = 0; k < IPSRCountValues(d); k++) all->weights[k] = v[k] + all->dv[k];
+  if (Violation(d, all->weights, term) <= SLIGHT) return term;
+  if (!d->nboundaries) return 1 - term;
+  share = Exit(d, v, all->dv, term);
+  share += BEYOND * (1 - share);
+  for (PetscInt k = 0; k < IPSRCountValues(d); k++)
+    all->weights[k] = (v[k] + share * all->dv[k]) * all->sizes[d->value + k];
+  return IPSRTermTaken(d, 0, all->weights, all->sizes + d->value);
 }
 
 /* The linear prediction comes first, because a domain limit may have stopped the step on the edge of the region */
 static PetscInt GuessFromStep(IPSRDisjunctions all, const IPSRDisjunction *d, PetscInt term)
 {
-  const PetscReal *v = IPSRScaledValues(all, d, all->base);
+  const PetscInt   next = all->next[d->number];
+  const PetscReal *v    = IPSRScaledValues(all, d, all->values);
   PetscReal        error;
 
-  if (Violation(d, v, term) > SLIGHT) return d->nboundaries ? PointedTo(all, d, all->base) : 1 - term;
-  v = IPSRScaledValues(all, d, all->values);
-  if (Violation(d, v, term) <= SLIGHT && IPSRAllFinite(d->nrows, v + term * d->nrows)) return term;
-  return d->nboundaries ? PointedTo(all, d, all->values) : IPSRNearestTerm(d, v, &error);
+  if (next != term && !d->nboundaries) return next;
+  if (next >= 0 && IPSRAllFinite(d->nrows, v + next * d->nrows) && (next != term || Violation(d, v, term) <= SLIGHT))
+    return next;
+  return d->nboundaries ? PointedTo(all, d) : IPSRNearestTerm(d, v, &error);
 }
 
 PetscErrorCode IPSRDisjunctionsGuess(IPSRForm form, const IPSREvidence *evidence, PetscInt *changes)
@@ -141,7 +198,7 @@ PetscErrorCode IPSRDisjunctionsGuess(IPSRForm form, const IPSREvidence *evidence
     if (evidence->source == IPSR_GUESS_FROM_SLACKS && formulation)
       term = formulation->guess(&d, evidence->point->w, evidence->previous);
     else if (evidence->source == IPSR_GUESS_FROM_STEP) term = GuessFromStep(all, &d, all->terms[d.number]);
-    else term = PointedTo(all, &d, all->values);
+    else term = PointedTo(all, &d);
     if (term != all->terms[d.number]) ++*changes;
     all->terms[d.number] = term;
   }

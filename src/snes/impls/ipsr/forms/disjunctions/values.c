@@ -46,7 +46,7 @@ static void SizeForSlacks(IPSRForm form, const IPSRDisjunction *d, const PetscRe
   IPSRDisjunctions all = (IPSRDisjunctions)form->data;
 
   for (PetscInt k = 0; k < IPSRCountValues(d); k++) {
-    const PetscReal size = PetscMax(IPSRValueSize(all, d, k, columns), PetscAbsReal(all->base[d->value + k]));
+    const PetscReal size = PetscMax(IPSRValueSize(all, d, k, columns), PetscAbsReal(all->values[d->value + k]));
 
     all->sizes[d->value + k] = form->problem->options->scaling && size > 0 && IPSRIsFinite(size) ? size : 1;
   }
@@ -60,7 +60,6 @@ PetscErrorCode IPSRDisjunctionsLinearize(IPSRForm form, const IPSRPoint *point)
 
   PetscFunctionBegin;
   if (!all->columns.limited) PetscCall(IPSRGatherMeasures(form));
-  PetscCall(PetscArraycpy(all->base, all->values, all->nvalues));
   PetscCall(IPSRGetMeasures(all, &measures));
   PetscCall(VecGetArray(all->columns.x, &x));
   IPSRForEachGroup(all, d)
