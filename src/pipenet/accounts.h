@@ -1,4 +1,4 @@
-/* What adds up over a period, on rank 0: the energy of the pumps, and the demand that is not served */
+/* What adds up over a period: the energy of all pumps, and the demand of this rank that is not served */
 #ifndef PIPENET_ACCOUNTS_H
 #define PIPENET_ACCOUNTS_H
 

@@ -110,27 +110,28 @@ static PetscErrorCode GetRows(Command *command, PetscBool *valid)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool CheckOutput(Command *command, int o)
+static PetscErrorCode CheckOutput(Command *command, int o, PetscBool *valid)
 {
   Output *const output    = &command->outputs[o];
   const char   *extension = strrchr(output->name, '.');
+  PetscBool     wrong;
 
-  if (!OutputPrepare(output)) return PETSC_FALSE;
-  if (OutputCollides(output, command->path)) {
-    Tell("error", "writing %s would overwrite the input file", output->name);
-    return PETSC_FALSE;
+  PetscFunctionBeginUser;
+  PetscCall(OutputPrepare(PETSC_COMM_WORLD, output, valid));
+  if (!*valid) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(OutputCollides(output, command->path, &wrong));
+  if (wrong) Tell("error", "writing %s would overwrite the input file", output->name);
+  for (int earlier = 0; earlier < o && !wrong; earlier++) {
+    if (command->outputs[earlier].name) PetscCall(OutputCollides(output, command->outputs[earlier].target, &wrong));
+    if (wrong) Tell("error", "%s is named for two outputs", output->name);
   }
-  for (int earlier = 0; earlier < o; earlier++) {
-    if (!command->outputs[earlier].name || !OutputCollides(output, command->outputs[earlier].target)) continue;
-    Tell("error", "%s is named for two outputs", output->name);
-    return PETSC_FALSE;
-  }
-  if (o == OUTPUT_VTK && extension && (!strcmp(extension, ".vtp") || !strcmp(extension, ".vtu"))) {
+  if (!wrong && o == OUTPUT_VTK && extension && (!strcmp(extension, ".vtp") || !strcmp(extension, ".vtu"))) {
     Tell("error", "-vtk writes the legacy format, which ParaView opens only under the extension .vtk, not %s",
          extension);
-    return PETSC_FALSE;
+    wrong = PETSC_TRUE;
   }
-  return PETSC_TRUE;
+  *valid = (PetscBool)!wrong;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode CommandRead(int argc, char *const argv[], Command *command, PetscBool *valid)
@@ -146,7 +147,7 @@ PetscErrorCode CommandRead(int argc, char *const argv[], Command *command, Petsc
   PetscCall(GetTime("-picture_time", &command->picture_time, valid));
   for (int o = 0; o < NOUTPUTS; o++) {
     PetscCall(GetText(options[o], &command->outputs[o].name, valid));
-    if (*valid && command->outputs[o].name) *valid = CheckOutput(command, o);
+    if (*valid && command->outputs[o].name) PetscCall(CheckOutput(command, o, valid));
   }
   PetscCall(GetFlag("-keep_going", &command->keep_going, valid));
   PetscCall(GetRows(command, valid));

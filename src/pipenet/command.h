@@ -1,4 +1,4 @@
-/* The command line, as rank 0 reads it */
+/* The command line */
 #ifndef PIPENET_COMMAND_H
 #define PIPENET_COMMAND_H
 
@@ -33,7 +33,7 @@ extern const char CommandHelp[];
 const char *CommandFindPath(int argc, char *const argv[]);
 PetscBool   CommandAsksForHelp(int argc, char *const argv[]);
 
-/* These tell the user what is wrong, if anything is */
+/* These tell the user what is wrong, if anything is. The first is collective. */
 PetscErrorCode CommandRead(int argc, char *const argv[], Command *command, PetscBool *valid);
 PetscBool      CommandSuitsNetwork(const Command *command, const Network *network);
 PetscErrorCode CommandWarnOfUnusedOptions(int argc, char *const argv[]);

@@ -1,5 +1,4 @@
-/* The flows and heads of a network at one instant, solved as one complementarity problem on all ranks.
-   Networks, conditions and solutions are read and written on rank 0 alone; other ranks pass NULL. */
+/* The flows and heads of a network at one instant, solved as one complementarity problem on all its ranks */
 #ifndef PIPENET_HYDRAULICS_H
 #define PIPENET_HYDRAULICS_H
 
@@ -7,13 +6,13 @@
 
 typedef struct _n_Hydraulics *Hydraulics;
 
-/* The same on all ranks, but for the diagnosis */
+/* The same on all ranks */
 typedef struct {
   PetscBool solved;   /* and found to satisfy every law, by a check that is independent of the solver */
   PetscBool rationed; /* the same, but that some fixed demands cannot be met and have given way; not with solved */
   PetscInt  iterations;
   PetscReal head_error, flow_error; /* the largest in any link's law and in any junction's balance */
-  char      diagnosis[2048];        /* on rank 0, why it is not solved, in the file's units */
+  char      diagnosis[2048];        /* why it is not solved, in the file's units */
 } Outcome;
 
 typedef enum {
@@ -27,7 +26,7 @@ typedef enum {
   WARNING_KINDS
 } WarningKind;
 
-typedef PetscErrorCode WarningFn(WarningKind kind, PetscInt index, const char text[], void *ctx);
+typedef PetscErrorCode WarningFn(WarningKind kind, PetscInt number, const char text[], void *ctx);
 
 /* The solver takes such a link to stay as it starts, unless a control or rule names it or the network has EDITS_ALL */
 static inline PetscBool IsFoldable(const Link *link)
@@ -37,7 +36,7 @@ static inline PetscBool IsFoldable(const Link *link)
 }
 
 /* Collective. The network must outlive the object, and SNESIPSRRegister() must have been called. */
-PetscErrorCode HydraulicsCreate(MPI_Comm comm, const Network *network, Hydraulics *hydraulics);
+PetscErrorCode HydraulicsCreate(const Network *network, Hydraulics *hydraulics);
 PetscErrorCode HydraulicsDestroy(Hydraulics *hydraulics);
 
 /* Collective. Starts from the last solution, if there is one. Network.edits says which conditions may change. If the
@@ -48,7 +47,8 @@ PetscErrorCode HydraulicsSolve(Hydraulics hydraulics, const Conditions *conditio
 /* Collective. The solver, for monitors and viewers. */
 PetscErrorCode HydraulicsGetSNES(Hydraulics hydraulics, SNES *snes);
 
-/* On rank 0, after a solve that gave a solution. Calls warn() once for each thing that the user should know of it. */
+/* Collective, after a solve that gave a solution. Calls warn() on every rank for each thing that the user should know
+   of it. */
 PetscErrorCode HydraulicsWarn(Hydraulics hydraulics, const Solution *solution, WarningFn *warn, void *ctx);
 
 #endif

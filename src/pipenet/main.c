@@ -1,16 +1,6 @@
-/* ipsr-pipenet. Rank 0 reads the network, keeps the clock and writes the results; all ranks solve each instant. */
+/* ipsr-pipenet. All ranks take the same course, each with its own share of the network. */
 #include "run.h"
 #include <signal.h>
-
-static PetscErrorCode Share(Verdict *verdict)
-{
-  int value = *verdict;
-
-  PetscFunctionBeginUser;
-  PetscCallMPI(MPI_Bcast(&value, 1, MPI_INT, 0, PETSC_COMM_WORLD));
-  *verdict = (Verdict)value;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 static PetscErrorCode Simulate(Run *run, Verdict *verdict)
 {
@@ -20,16 +10,15 @@ static PetscErrorCode Simulate(Run *run, Verdict *verdict)
 
   PetscFunctionBeginUser;
   PetscCall(PetscTimeSubtract(&run->report.solving));
-  PetscCall(HydraulicsCreate(PETSC_COMM_WORLD, run->network, &run->hydraulics));
+  PetscCall(HydraulicsCreate(run->network, &run->hydraulics));
   PetscCall(PetscTimeAdd(&run->report.solving));
   PetscCall(HydraulicsGetSNES(run->hydraulics, &snes));
   PetscCall(SNESMonitorSet(snes, ReportProgress, &run->report, NULL));
   while (*verdict == VERDICT_SOLVE) {
     PetscCall(PetscTimeSubtract(&run->report.solving));
-    PetscCall(PeriodSolve(PETSC_COMM_WORLD, period, run->hydraulics, &outcome));
+    PetscCall(PeriodSolve(period, run->hydraulics, &outcome));
     PetscCall(PetscTimeAdd(&run->report.solving));
-    if (period) PetscCall(RunJudge(run, &outcome, verdict));
-    PetscCall(Share(verdict));
+    PetscCall(RunJudge(run, &outcome, verdict));
   }
   PetscCall(HydraulicsDestroy(&run->hydraulics));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -37,16 +26,12 @@ static PetscErrorCode Simulate(Run *run, Verdict *verdict)
 
 static PetscErrorCode Execute(int argc, char *const argv[], Verdict *verdict)
 {
-  Run         run = {0};
-  PetscMPIInt rank;
+  Run run = {0};
 
   PetscFunctionBeginUser;
-  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
-  if (rank == 0) PetscCall(RunStart(&run, argc, argv, verdict));
-  PetscCall(Share(verdict));
+  PetscCall(RunStart(&run, argc, argv, verdict));
   if (*verdict == VERDICT_SOLVE) PetscCall(Simulate(&run, verdict));
   if (run.period) PetscCall(RunFinish(&run, argc, argv, verdict));
-  PetscCall(Share(verdict));
   PetscCall(RunReset(&run));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -60,7 +45,7 @@ static Verdict ExplainUsage(int argc, char **argv)
 
   (void)MPI_Init(&argc, &argv);
   (void)MPI_Comm_rank(MPI_COMM_WORLD, &rank);
-  if (rank == 0 && !asked) Tell("error", "name one input file, before the options; -help explains them");
+  if (!asked) Tell("error", "name one input file, before the options; -help explains them");
   if (rank == 0) (void)fputs(asked ? CommandHelp : SYNOPSIS, asked ? stdout : stderr);
   (void)MPI_Finalize();
   return asked ? VERDICT_DONE : VERDICT_BAD_INPUT;

@@ -25,6 +25,8 @@ PetscErrorCode NetworkDestroy(Network **network)
   for (PetscInt p = 0; p < n->npatterns; p++) PetscCall(PetscFree(n->patterns[p].factors));
   for (PetscInt c = 0; c < n->ncurves; c++) PetscCall(PetscFree2(n->curves[c].x, n->curves[c].y));
   PetscCall(OperationsDestroy(&n->operations));
+  PetscCall(NetworkDisconnect(n));
+  PetscCall(NetworkDestroy(&n->whole));
   if (n->map) {
     PetscCall(PetscFree3(n->map->nodes, n->map->placed, n->map->first_vertex));
     PetscCall(PetscFree(n->map->vertices));

@@ -1,9 +1,14 @@
 /* A pipe network as read from its file, the conditions of one instant, and the solution at that instant.
-   Rank 0 alone holds them. Everything is in feet, cubic feet and seconds, and a pressure is a height of the fluid. */
+   Everything is in feet, cubic feet and seconds, and a pressure is a height of the fluid.
+
+   Each rank holds a network of its own, in the order of the file: the junctions that it owns, all links at them, and
+   copies of the junctions beyond. Every rank also has the sources and their links, the pumps, and whatever a control or
+   rule names, so that all can follow the course of time without a word. A junction's copy has no demand or outlet. */
 #ifndef PIPENET_NETWORK_H
 #define PIPENET_NETWORK_H
 
-#include <ipsr.h>
+#include <petscsf.h>
+#include "ranks.h"
 
 #define NONE (-1) /* in place of an index */
 
@@ -17,6 +22,8 @@ typedef int64_t Seconds;
 
 typedef struct {
   const char *id;
+  PetscInt    number;         /* in the whole network */
+  PetscMPIInt owner;          /* of a source, rank 0 */
   PetscReal   elevation;      /* of a tank, its bottom; of a reservoir, its head before any pattern */
   PetscReal   emitter;        /* outflow emitter * p^emitter_exponent at pressure p */
   PetscReal   leak_area;      /* outflow (leak_area + leak_expansion * p) * sqrt(p) for p > 0, ... */
@@ -59,6 +66,8 @@ typedef enum {
 
 typedef struct {
   const char *id;
+  PetscInt    number;   /* in the whole network */
+  PetscMPIInt owner;    /* that of its start, or of its end if it starts at a source */
   PetscInt    from, to; /* nodes, never the same one */
   LinkType    type;
   LinkStatus  initial_status;
@@ -160,26 +169,31 @@ typedef enum {
   EDITS_ALL      /* and the status, setting and roughness of any link */
 } Edits;
 
-typedef struct {
-  char       *title; /* its first line, or else the file's name */
-  PetscInt    nnodes, njunctions, nsources, nlinks, npumps, ncurves, npatterns, ndemands;
-  Node       *nodes;   /* the junctions, then the sources */
-  Source     *sources; /* sources[s] describes nodes[njunctions + s] */
-  Link       *links;
-  Pump       *pumps;
-  Curve      *curves;
-  Pattern    *patterns;
-  Demand     *demands;
-  Physics     physics;
-  Energy      energy;
-  Units       units;
-  Times       times;
-  Operations *operations;
-  Map        *map;  /* NULL unless it was asked for */
-  char       *text; /* the storage of the IDs */
-  Edits       edits;
-  PetscInt    revision; /* to be raised when a roughness is changed */
-  PetscInt    nheld;    /* 0, except in the networks that hydraulics/held.c derives */
+typedef struct Network {
+  MPI_Comm        comm;
+  PetscMPIInt     rank, nranks;
+  PetscInt        all_junctions, all_links; /* in the whole network */
+  PetscSF         junction_sf, link_sf;     /* from the originals to their copies; NULL on one rank */
+  char           *title;                    /* its first line, or else the file's name */
+  PetscInt        nnodes, njunctions, nsources, nlinks, npumps, ncurves, npatterns, ndemands;
+  Node           *nodes;   /* the junctions, then the sources */
+  Source         *sources; /* sources[s] describes nodes[njunctions + s] */
+  Link           *links;
+  Pump           *pumps;
+  Curve          *curves;
+  Pattern        *patterns;
+  Demand         *demands;
+  Physics         physics;
+  Energy          energy;
+  Units           units;
+  Times           times;
+  Operations     *operations;
+  Map            *map;   /* NULL unless it was asked for */
+  struct Network *whole; /* on rank 0 of several, if a map was asked for: the network that has it */
+  char           *text;  /* the storage of the IDs */
+  Edits           edits;
+  PetscInt        revision; /* to be raised when a roughness is changed */
+  PetscInt        nheld;    /* 0, except in the networks that hydraulics/held.c derives */
 } Network;
 
 /* All that changes from one solve to the next.
@@ -208,7 +222,22 @@ typedef struct {
   LinkStatus *status;       /* by link */
 } Solution;
 
+static inline PetscBool OwnsNode(const Network *network, PetscInt i)
+{
+  return (PetscBool)(network->nranks == 1 || network->nodes[i].owner == network->rank);
+}
+
+static inline PetscBool OwnsLink(const Network *network, PetscInt k)
+{
+  return (PetscBool)(network->nranks == 1 || network->links[k].owner == network->rank);
+}
+
+/* These five are collective. The first gives the links their owners and makes the star forests. */
+PetscErrorCode NetworkConnect(Network *network);
+PetscErrorCode NetworkDisconnect(Network *network);
 PetscErrorCode NetworkDestroy(Network **network);
+PetscErrorCode UpdateCopies(PetscSF sf, MPI_Datatype type, void *values);
+PetscErrorCode CombineCopies(PetscSF sf, MPI_Op operation, PetscReal values[]); /* original and copies get the result */
 
 /* All values start at zero */
 PetscErrorCode ConditionsSetUp(const Network *network, Conditions *conditions);

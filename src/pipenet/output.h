@@ -1,4 +1,4 @@
-/* The files that a run writes, on rank 0 */
+/* The files that a run writes */
 #ifndef PIPENET_OUTPUT_H
 #define PIPENET_OUTPUT_H
 
@@ -8,24 +8,63 @@
 
 #define NEGATIVE_PRESSURE (-1e-4) /* in feet; anything above it may be zero, rounded */
 
-/* Prints "ipsr-pipenet: kind: message" on standard error */
+/* Prints "ipsr-pipenet: kind: message" on standard error, on rank 0 alone */
 void Tell(const char kind[], const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
 
-/* A file is written as NAME.partial and takes its own name only when it is whole. The functions that return a
+/* A file is written as NAME.partial and takes its own name only when it is whole. The functions that take or return a
    PetscBool say whether all is well, and tell the user if not. */
 typedef struct {
   const char *name; /* as the user gave it, or NULL if the file is not wanted */
+  MPI_Comm    comm;
+  PetscMPIInt rank, nranks;
   char        target[PETSC_MAX_PATH_LEN], partial[PETSC_MAX_PATH_LEN + 16];
   PetscBool   direct; /* a pipe or a device, which cannot be replaced */
-  PetscBool   is_stdout, failed;
-  FILE       *stream;
+  PetscBool   is_stdout, is_open, failed;
+  PetscBool   funnelled;  /* rank 0 writes for the others, which cannot reach the file */
+  FILE       *stream;     /* on rank 0, which may write to it at any time */
+  int         descriptor; /* on the others */
+  int         error;      /* an errno that is yet to be reported, or 0 */
 } Output;
 
-PetscBool OutputPrepare(Output *output);
-PetscBool OutputCollides(const Output *output, const char path[]);
-PetscBool OutputOpen(Output *output);
-PetscBool OutputFlush(Output *output);
-PetscBool OutputClose(Output *output, PetscBool complete);
+/* All are collective */
+PetscErrorCode OutputPrepare(MPI_Comm comm, Output *output, PetscBool *ok);
+PetscErrorCode OutputCollides(const Output *output, const char path[], PetscBool *collides);
+PetscErrorCode OutputOpen(Output *output, PetscBool *ok);                     /* unless it is open */
+PetscErrorCode OutputAppend(Output *output, size_t size, const char bytes[]); /* rank after rank */
+PetscErrorCode OutputFlush(Output *output, PetscBool *ok);
+PetscErrorCode OutputClose(Output *output, PetscBool complete, PetscBool *ok);
+
+typedef struct {
+  char  *data;
+  size_t size, capacity;
+} Bytes;
+
+char *BytesGrow(Bytes *bytes, size_t room);
+
+/* Gives their end, with so much room after it */
+static inline char *BytesReserve(Bytes *bytes, size_t room)
+{
+  return bytes->size + room > bytes->capacity ? BytesGrow(bytes, room) : bytes->data + bytes->size;
+}
+
+static inline void *BytesAdd(Bytes *bytes, size_t size)
+{
+  char *const added = BytesReserve(bytes, size);
+
+  bytes->size += size;
+  return added;
+}
+
+/* What is written of each node, or of each link. Its owner adds a record to some bytes, or nothing. Some rank then
+   turns the record into text, unless there is no function for that and it is written as it is. */
+typedef struct {
+  PetscBool of_links;
+  void (*pack)(void *ctx, PetscInt index, Bytes *records);
+  void (*format)(void *ctx, const void *record, Bytes *text);
+  void *ctx;
+} Listing;
+
+PetscErrorCode OutputCollate(Output *output, const Network *network, const Listing *listing); /* collective */
 
 /* One solved instant */
 typedef struct {
@@ -61,7 +100,8 @@ typedef struct {
   PetscBool *nodes, *links; /* both NULL for all */
 } Selection;
 
-/* Each list is separated by commas, and may be NULL. These tell the user what is wrong, if anything is. */
+/* Each list is separated by commas, and may be NULL. These tell the user what is wrong, if anything
+   is. The second is collective. */
 PetscBool      SelectQuantities(Selection *selection, const char list[]);
 PetscErrorCode SelectElements(Selection *selection, const Network *network, const char nodes[], const char links[],
                               PetscBool *valid);
@@ -76,15 +116,20 @@ typedef struct {
   const char **tanks; /* by source: its state */
 } EventLog;
 
-PetscErrorCode EventLogWrite(EventLog *log, FILE *stream, const Period *period);
+PetscErrorCode EventLogWrite(EventLog *log, Output *output, const Period *period); /* collective */
 PetscErrorCode EventLogReset(EventLog *log);
 
-/* Errors in writing are left in the stream */
-void           CsvWriteHeader(FILE *stream);
-void           CsvWrite(FILE *stream, const Snapshot *snapshot, const Selection *selection);
-void           CsvWriteText(FILE *stream, const char text[]); /* one field, of 511 bytes at most */
+#define MAX_FIELD (2 * 512 + 3) /* that a text of 511 bytes can become */
+
+/* Errors in writing are left in the stream or the output. Those that take an output are collective. */
+void           CsvWriteHeader(Output *output);
+PetscErrorCode CsvWrite(Output *output, const Snapshot *snapshot, const Selection *selection);
+const char    *CsvQuote(const char text[], char field[MAX_FIELD]); /* returns the field */
 void           EnergyWrite(FILE *stream, const Accounts *accounts);
-PetscErrorCode SvgWrite(FILE *stream, const Snapshot *snapshot);
+PetscErrorCode SvgWrite(FILE *stream, const Snapshot *snapshot); /* of a whole network */
 PetscErrorCode VtkWrite(FILE *stream, const Snapshot *snapshot);
+
+/* Collective. Gives rank 0 the solution of the network's whole. */
+PetscErrorCode SolutionGather(const Network *network, const Solution *solution, Solution *whole);
 
 #endif

@@ -1,5 +1,5 @@
 /* The course of a network through time: what patterns, tanks, controls and rules make of one solution, and thereby the
-   conditions of the next. Rank 0 alone holds it. */
+   conditions of the next. All ranks follow it alike, each for its own network. */
 #ifndef PIPENET_PERIOD_H
 #define PIPENET_PERIOD_H
 
@@ -24,7 +24,7 @@ typedef struct {
   Solution       solution; /* the latest; all zero before the first */
 
   PetscReal *volume;        /* by source: what a tank holds */
-  PetscReal  system_demand; /* the sum of the positive demands */
+  PetscReal  system_demand; /* the sum of the positive demands of all ranks */
   Seconds    pattern_period;
   Seconds (*arrivals)[NARRIVALS]; /* by source: the last times at which a tank came to a limit, the latest first */
 
@@ -43,7 +43,7 @@ typedef struct {
   PetscInt  nclaimed;
 } Period;
 
-/* period.c. The conditions start as those of time zero. */
+/* period.c. The conditions start as those of time zero. What sets the demands is collective. */
 PetscErrorCode PeriodCreate(const Network *network, Period **period);
 PetscErrorCode PeriodDestroy(Period **period);
 PetscBool      PeriodIsReportingTime(const Period *period);
@@ -53,8 +53,8 @@ PetscReal      PeriodPatternFactor(const Period *period, PetscInt pattern);
 PetscBool      PeriodTakeAction(Period *period, const Action *action, const char cause[]);
 void           PeriodClaim(Period *period, const Action *action, PetscReal priority, const char cause[]);
 
-/* solve.c. The first is collective, with a NULL period on the other ranks. */
-PetscErrorCode PeriodSolve(MPI_Comm comm, Period *period, Hydraulics hydraulics, Outcome *outcome);
+/* solve.c. Both are collective. */
+PetscErrorCode PeriodSolve(Period *period, Hydraulics hydraulics, Outcome *outcome);
 PetscBool      PeriodGoOn(Period *period, const Outcome *outcome, PetscBool keep_going, Seconds end);
 
 /* tanks.c. Tanks are numbered as sources. */

@@ -8,11 +8,11 @@ typedef struct {
   const char *path;
   const char *encoding; /* of a file that is not Unicode, or NULL to guess */
   PetscBool   with_map; /* read the coordinates too */
-  FILE       *messages; /* receives notes, and the error if there is one */
+  FILE       *messages; /* on rank 0, receives notes, and the error if there is one */
 } ReadRequest;
 
-/* Not collective. A wrong file is no PETSc error: it gives a message and a NULL network. */
-PetscErrorCode NetworkRead(const ReadRequest *request, Network **network);
+/* Collective. A wrong file is no PETSc error: it gives a message and a NULL network. */
+PetscErrorCode NetworkRead(MPI_Comm comm, const ReadRequest *request, Network **network);
 
 /* Parse a whole string, the same in every locale. A time is a number or h:mm[:ss], with a unit, AM, PM or "". */
 PetscBool ParseNumber(const char text[], PetscReal *value);

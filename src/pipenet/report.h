@@ -1,9 +1,11 @@
-/* What the user is told about a run, on rank 0: progress and warnings as it goes, and a summary at its end */
+/* What the user is told about a run: progress and warnings as it goes, and a summary at its end. All ranks take part,
+   and rank 0 prints. */
 #ifndef PIPENET_REPORT_H
 #define PIPENET_REPORT_H
 
 #include "hydraulics.h"
 #include "output.h"
+#include <petsc/private/hashsetij.h>
 
 #define MAX_WARNINGS 10 /* of one kind */
 
@@ -13,10 +15,11 @@ typedef struct {
   PetscLogDouble started, last_progress, reading, solving, writing;
   int64_t        nsteps, niterations, first_iterations;
   PetscReal      head_error, flow_error, lowest_pressure;
-  PetscInt       lowest_junction;
+  PetscInt       lowest_junction; /* of this rank's */
   Seconds        lowest_time;
   PetscBool      rationed;      /* the step before */
-  uint16_t      *warned;        /* by node or link: a bit for each kind of warning given about it */
+  PetscHSetIJ    warned;        /* the kinds of warning given, each with the number of its node or link */
+  unsigned char *named;         /* by junction: a bit for each kind of warning of its pressure that has counted it */
   int64_t        nwarnings[16]; /* by kind */
 } Report;
 

@@ -5,7 +5,7 @@ PetscErrorCode RunStart(Run *run, int argc, char *const argv[], Verdict *verdict
 {
   Command *const command = &run->command;
   ReadRequest    request = {.messages = stderr};
-  PetscBool      valid;
+  PetscBool      valid, unsuitable;
 
   PetscFunctionBeginUser;
   *verdict = VERDICT_BAD_INPUT;
@@ -16,11 +16,14 @@ PetscErrorCode RunStart(Run *run, int argc, char *const argv[], Verdict *verdict
   request.encoding = command->encoding;
   request.with_map = (PetscBool)(command->outputs[OUTPUT_SVG].name || command->outputs[OUTPUT_VTK].name);
   PetscCall(PetscTimeSubtract(&run->report.reading));
-  PetscCall(NetworkRead(&request, &run->network));
+  PetscCall(NetworkRead(PETSC_COMM_WORLD, &request, &run->network));
   PetscCall(PetscTimeAdd(&run->report.reading));
   if (!run->network) PetscFunctionReturn(PETSC_SUCCESS);
   if (command->duration != NONE) run->network->times.duration = command->duration;
-  if (!CommandSuitsNetwork(command, run->network)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (run->network->whole) run->network->whole->times = run->network->times;
+  unsuitable = (PetscBool)!CommandSuitsNetwork(command, run->network->whole ? run->network->whole : run->network);
+  PetscCall(AnyRank(PETSC_COMM_WORLD, &unsuitable));
+  if (unsuitable) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SelectElements(&command->selection, run->network, command->nodes, command->links, &valid));
   if (!valid) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PeriodCreate(run->network, &run->period));
@@ -30,25 +33,36 @@ PetscErrorCode RunStart(Run *run, int argc, char *const argv[], Verdict *verdict
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool WriteRows(Output *csv, const Snapshot *snapshot, const Selection *selection)
+static PetscErrorCode WriteRows(Output *csv, const Snapshot *snapshot, const Selection *selection, PetscBool *written)
 {
-  if (!csv->stream) {
-    if (!OutputOpen(csv)) return PETSC_FALSE;
-    CsvWriteHeader(csv->stream);
-  }
-  CsvWrite(csv->stream, snapshot, selection);
-  return OutputFlush(csv);
+  const PetscBool first = (PetscBool)!csv->is_open;
+
+  PetscFunctionBeginUser;
+  PetscCall(OutputOpen(csv, written));
+  if (!*written) PetscFunctionReturn(PETSC_SUCCESS);
+  if (first) CsvWriteHeader(csv);
+  PetscCall(CsvWrite(csv, snapshot, selection));
+  PetscCall(OutputFlush(csv, written));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode WritePictures(Output outputs[], const Snapshot *snapshot, PetscBool *written)
 {
   PetscFunctionBeginUser;
   for (int o = OUTPUT_SVG; o <= OUTPUT_VTK && *written; o++) {
+    Snapshot whole    = *snapshot;
+    Solution gathered = {0};
+
     if (!outputs[o].name) continue;
-    *written = OutputOpen(&outputs[o]);
+    PetscCall(OutputOpen(&outputs[o], written));
     if (!*written) break;
-    PetscCall((o == OUTPUT_SVG ? SvgWrite : VtkWrite)(outputs[o].stream, snapshot));
-    *written = OutputFlush(&outputs[o]);
+    if (snapshot->network->nranks > 1) {
+      PetscCall(SolutionGather(snapshot->network, snapshot->solution, &gathered));
+      whole = (Snapshot){snapshot->network->whole, &gathered, NULL, snapshot->time};
+    }
+    if (outputs[o].stream) PetscCall((o == OUTPUT_SVG ? SvgWrite : VtkWrite)(outputs[o].stream, &whole));
+    PetscCall(SolutionReset(&gathered));
+    PetscCall(OutputFlush(&outputs[o], written));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -59,10 +73,10 @@ static PetscErrorCode WriteEvents(Run *run, PetscBool *written)
 
   PetscFunctionBeginUser;
   if (!output->name) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!output->stream) *written = OutputOpen(output);
+  PetscCall(OutputOpen(output, written));
   if (!*written) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(EventLogWrite(&run->events, output->stream, run->period));
-  *written = OutputFlush(output);
+  PetscCall(EventLogWrite(&run->events, output, run->period));
+  PetscCall(OutputFlush(output, written));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -78,13 +92,13 @@ static PetscErrorCode WriteStep(Run *run, const Snapshot *snapshot, Seconds next
   PetscFunctionBeginUser;
   if (!reporting) selection.quantities &= last ? SHORTAGE_TOTALS : 0;
   if (selection.quantities && outputs[OUTPUT_CSV].name)
-    *written = WriteRows(&outputs[OUTPUT_CSV], snapshot, &selection);
+    PetscCall(WriteRows(&outputs[OUTPUT_CSV], snapshot, &selection, written));
   /* A picture shows the solution in force at its time: a step of its own would change the results */
   if (snapshot->time <= shown && (last || shown < next)) PetscCall(WritePictures(outputs, snapshot, written));
   AccountsAdd(&run->accounts, snapshot->solution, next - snapshot->time);
   if (!last || !outputs[OUTPUT_ENERGY].name || !*written) PetscFunctionReturn(PETSC_SUCCESS);
-  *written = OutputOpen(&outputs[OUTPUT_ENERGY]);
-  if (*written) EnergyWrite(outputs[OUTPUT_ENERGY].stream, &run->accounts);
+  PetscCall(OutputOpen(&outputs[OUTPUT_ENERGY], written));
+  if (outputs[OUTPUT_ENERGY].stream) EnergyWrite(outputs[OUTPUT_ENERGY].stream, &run->accounts);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -137,7 +151,10 @@ PetscErrorCode RunFinish(Run *run, int argc, char *const argv[], Verdict *verdic
   PetscFunctionBeginUser;
   PetscCall(PetscTimeSubtract(&run->report.writing));
   for (int o = 0; o < NOUTPUTS; o++) {
-    if (!OutputClose(&run->command.outputs[o], (PetscBool)(*verdict == VERDICT_DONE))) *verdict = VERDICT_FAILED;
+    PetscBool closed;
+
+    PetscCall(OutputClose(&run->command.outputs[o], (PetscBool)(*verdict == VERDICT_DONE), &closed));
+    if (!closed) *verdict = VERDICT_FAILED;
     if (run->command.outputs[o].is_stdout) summary = stderr;
   }
   PetscCall(PetscTimeAdd(&run->report.writing));

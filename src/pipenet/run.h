@@ -1,11 +1,11 @@
-/* A run as rank 0 sees it: it reads the network, keeps the clock and writes the results */
+/* A run reads the network, keeps the clock and writes the results. All functions are collective. */
 #ifndef PIPENET_RUN_H
 #define PIPENET_RUN_H
 
 #include "command.h"
 #include "report.h"
 
-/* What rank 0 tells the others: to solve once more, or the exit status */
+/* To solve once more, or the exit status */
 typedef enum {
   VERDICT_SOLVE = -1,
   VERDICT_DONE,
@@ -13,7 +13,6 @@ typedef enum {
   VERDICT_BAD_INPUT
 } Verdict;
 
-/* Other ranks have nothing but the hydraulics */
 typedef struct {
   Hydraulics hydraulics;
   Command    command;

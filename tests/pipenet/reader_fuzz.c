@@ -79,7 +79,7 @@ static PetscErrorCode CheckSound(const Network *network)
 }
 
 /* Random results stand in for the solver's */
-static PetscErrorCode Exercise(Fuzzer *fuzzer, const Network *network, FILE *sink)
+static PetscErrorCode Exercise(Fuzzer *fuzzer, const Network *network, Output *sink)
 {
   Period  *period;
   Snapshot snapshot;
@@ -100,24 +100,26 @@ static PetscErrorCode Exercise(Fuzzer *fuzzer, const Network *network, FILE *sin
     for (PetscInt s = 0; s < network->nsources; s++) CheckTrue(isfinite(period->conditions.source_head[s]));
   }
   snapshot = (Snapshot){network, &period->solution, NULL, period->conditions.time};
-  CsvWrite(sink, &snapshot, &(Selection){.quantities = USUAL_QUANTITIES});
-  PetscCall(SvgWrite(sink, &snapshot));
-  PetscCall(VtkWrite(sink, &snapshot));
+  PetscCall(CsvWrite(sink, &snapshot, &(Selection){.quantities = USUAL_QUANTITIES}));
+  PetscCall(SvgWrite(sink->stream, &snapshot));
+  PetscCall(VtkWrite(sink->stream, &snapshot));
   PetscCall(PeriodDestroy(&period));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 int main(int argc, char **argv)
 {
-  PetscInt ntrials = 1000, seed = 1, naccepted = 0;
-  Fuzzer   fuzzer;
-  Sample   sample;
-  FILE    *sink;
+  PetscInt  ntrials = 1000, seed = 1, naccepted = 0;
+  Fuzzer    fuzzer;
+  Sample    sample;
+  Output    sink = {.name = "/dev/null"};
+  PetscBool ok;
 
   PetscCall(TestInitialize(&argc, &argv, help));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-trials", &ntrials, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-seed", &seed, NULL));
-  PetscCall(PetscFOpen(PETSC_COMM_SELF, "/dev/null", "w", &sink));
+  PetscCall(OutputPrepare(PETSC_COMM_SELF, &sink, &ok));
+  PetscCall(OutputOpen(&sink, &ok));
   fuzzer = (Fuzzer){.state = {0, (unsigned short)seed, 1}};
   for (PetscInt trial = 0; trial < ntrials; trial++) { /* after a crash, sample.inp holds its cause */
     fuzzer.size = (size_t)(stpcpy(fuzzer.bytes, EVERYTHING) - fuzzer.bytes);
@@ -127,12 +129,13 @@ int main(int argc, char **argv)
     if (!sample.network) continue;
     naccepted++;
     PetscCall(CheckSound(sample.network));
-    PetscCall(Exercise(&fuzzer, sample.network, sink));
+    PetscCall(Exercise(&fuzzer, sample.network, &sink));
     PetscCall(NetworkDestroy(&sample.network));
   }
   Check(naccepted > ntrials / 20 && naccepted < ntrials,
         "%" PetscInt_FMT " files were accepted: the damage tests too little", naccepted);
-  PetscCall(PetscFClose(PETSC_COMM_SELF, sink));
+  PetscCall(OutputClose(&sink, PETSC_TRUE, &ok));
+  CheckTrue(ok);
   PetscCall(PetscFinalize());
   return 0;
 }

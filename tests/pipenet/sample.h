@@ -41,7 +41,7 @@ static inline PetscErrorCode SampleReadFile(const char path[], const char encodi
   PetscFunctionBeginUser;
   CheckTrue(request.messages);
   sample->messages[0] = '\0';
-  PetscCall(NetworkRead(&request, &sample->network));
+  PetscCall(NetworkRead(PETSC_COMM_SELF, &request, &sample->network));
   CheckEqual(fclose(request.messages), 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

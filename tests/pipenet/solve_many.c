@@ -13,43 +13,51 @@ static const char help[] = "solve_many FILE.inp... [-instant] [options]\n"
 typedef struct {
   Network *network;
   Period  *period;
-  FILE    *csv, *log;
+  char     name[PETSC_MAX_PATH_LEN];
+  Output   csv;
+  FILE    *log;
 } Case;
 
 static PetscErrorCode Open(const char path[], Case *c)
 {
   const ReadRequest request = {.path = path, .messages = stderr};
   char              name[PETSC_MAX_PATH_LEN];
-  PetscBool         instant;
+  PetscBool         instant, ok;
 
   PetscFunctionBeginUser;
-  PetscCall(NetworkRead(&request, &c->network));
+  PetscCall(NetworkRead(PETSC_COMM_WORLD, &request, &c->network));
   Check(c->network, "Cannot read %s", path);
   PetscCall(PetscOptionsHasName(NULL, NULL, "-instant", &instant));
   if (instant) c->network->times.duration = 0;
   PetscCall(PeriodCreate(c->network, &c->period));
-  PetscCall(PetscSNPrintf(name, sizeof(name), "%s.csv", path));
-  PetscCall(PetscFOpen(PETSC_COMM_SELF, name, "w", &c->csv));
+  PetscCall(PetscSNPrintf(c->name, sizeof(c->name), "%s.csv", path));
+  c->csv.name = c->name;
+  PetscCall(OutputPrepare(PETSC_COMM_WORLD, &c->csv, &ok));
+  if (ok) PetscCall(OutputOpen(&c->csv, &ok));
+  CheckTrue(ok);
   PetscCall(PetscSNPrintf(name, sizeof(name), "%s.log", path));
-  PetscCall(PetscFOpen(PETSC_COMM_SELF, name, "w", &c->log));
-  CsvWriteHeader(c->csv);
+  PetscCall(PetscFOpen(PETSC_COMM_WORLD, name, "w", &c->log));
+  CsvWriteHeader(&c->csv);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Close(Case *c)
 {
+  PetscBool ok;
+
   PetscFunctionBeginUser;
-  PetscCall(PetscFClose(PETSC_COMM_SELF, c->csv));
-  PetscCall(PetscFClose(PETSC_COMM_SELF, c->log));
+  PetscCall(OutputClose(&c->csv, PETSC_TRUE, &ok));
+  CheckTrue(ok);
+  PetscCall(PetscFClose(PETSC_COMM_WORLD, c->log));
   PetscCall(PeriodDestroy(&c->period));
   PetscCall(NetworkDestroy(&c->network));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Log(WarningKind kind, PetscInt index, const char text[], void *log)
+static PetscErrorCode Log(WarningKind kind, PetscInt number, const char text[], void *log)
 {
   PetscFunctionBeginUser;
-  Check(fprintf(log, "%s\n", text) > 0, "Cannot write a warning");
+  PetscCall(PetscFPrintf(PETSC_COMM_WORLD, log, "%s\n", text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -58,14 +66,14 @@ static PetscErrorCode FinishStep(Hydraulics hydraulics, Case *c, int *more)
   const Snapshot snapshot = {c->network, &c->period->solution, NULL, c->period->conditions.time};
 
   PetscFunctionBeginUser;
-  CsvWrite(c->csv, &snapshot, &(Selection){.quantities = USUAL_QUANTITIES});
+  PetscCall(CsvWrite(&c->csv, &snapshot, &(Selection){.quantities = USUAL_QUANTITIES}));
   PetscCall(HydraulicsWarn(hydraulics, snapshot.solution, Log, c->log));
   *more = snapshot.time < c->network->times.duration;
   if (*more) PeriodAdvance(c->period, c->network->times.duration);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Run(const char path[], PetscMPIInt rank)
+static PetscErrorCode Run(const char path[])
 {
   Case       c = {0};
   Hydraulics hydraulics;
@@ -73,30 +81,25 @@ static PetscErrorCode Run(const char path[], PetscMPIInt rank)
   PetscInt   steps = 0, iterations = 0;
 
   PetscFunctionBeginUser;
-  if (rank == 0) PetscCall(Open(path, &c));
-  PetscCall(HydraulicsCreate(PETSC_COMM_WORLD, c.network, &hydraulics));
+  PetscCall(Open(path, &c));
+  PetscCall(HydraulicsCreate(c.network, &hydraulics));
   for (int more = 1; more; steps++) {
-    PetscCall(HydraulicsSolve(hydraulics, c.period ? &c.period->conditions : NULL,
-                              c.period ? &c.period->solution : NULL, &outcome));
+    PetscCall(HydraulicsSolve(hydraulics, &c.period->conditions, &c.period->solution, &outcome));
     iterations += outcome.iterations;
     if (!outcome.solved) break;
-    if (c.period) PetscCall(FinishStep(hydraulics, &c, &more));
-    PetscCallMPI(MPI_Bcast(&more, 1, MPI_INT, 0, PETSC_COMM_WORLD));
+    PetscCall(FinishStep(hydraulics, &c, &more));
   }
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s\t%" PetscInt_FMT "\t%" PetscInt_FMT "\t%s\n", path, steps, iterations,
                         outcome.diagnosis));
   PetscCall(HydraulicsDestroy(&hydraulics));
-  if (c.period) PetscCall(Close(&c));
+  PetscCall(Close(&c));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 int main(int argc, char **argv)
 {
-  PetscMPIInt rank;
-
   PetscCall(TestInitialize(&argc, &argv, help));
-  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
-  for (int i = 1; i < argc && argv[i][0] != '-'; i++) PetscCall(Run(argv[i], rank));
+  for (int i = 1; i < argc && argv[i][0] != '-'; i++) PetscCall(Run(argv[i]));
   PetscCall(PetscFinalize());
   return 0;
 }

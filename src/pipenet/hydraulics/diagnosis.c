@@ -21,7 +21,7 @@ static PetscErrorCode Say(Outcome *outcome, const char format[], ...)
 /* Whether link k passes less than it might because of its setting, as the rationed solution shows */
 static PetscBool IsLimiting(const Model *model, PetscInt k)
 {
-  const Branch *branch = &model->branches[k];
+  const Branch *branch = BranchAt(model, k);
   const Route  *route  = &model->routes[k];
 
   if (!model->rationed || IsClosed(branch) || model->head[route->from] <= model->head[route->to]) return PETSC_FALSE;
@@ -84,56 +84,81 @@ static PetscErrorCode SayObstacle(const Model *model, const Conditions *conditio
 static PetscErrorCode SayBorder(const Model *model, const Conditions *conditions, const PetscInt inside[],
                                 Outcome *outcome)
 {
-  const PetscInt n     = model->njunctions;
-  PetscInt       count = 0;
+  const Network *network   = model->network;
+  const PetscInt n         = model->njunctions;
+  Remarks        obstacles = {.most = MOST_NAMED};
+  Outcome        words;
 
   PetscFunctionBeginUser;
-  for (int pass = 0; pass < 2; pass++) {
-    for (PetscInt k = 0; k < model->network->nlinks; k++) {
-      const Route *route = &model->routes[k];
+  for (PetscInt k = 0; k < network->nlinks; k++) {
+    const Route *route = &model->routes[k];
 
-      if ((route->from < n && inside[route->from]) == (route->to < n && inside[route->to])) continue;
-      if (k >= FirstInnerLink(model->network) && !IsRegulator(model, k)) continue;
-      if ((pass == 0) != IsLimiting(model, k) || ++count > MOST_NAMED) continue;
-      PetscCall(Say(outcome, count == 1 ? ": " : "; "));
-      PetscCall(SayObstacle(model, conditions, k, outcome));
-    }
+    if ((route->from < n && inside[route->from]) == (route->to < n && inside[route->to])) continue;
+    if (!OwnsLink(network, k) || (k >= FirstInnerLink(network) && !IsRegulator(model, k))) continue;
+    words.diagnosis[0] = 0;
+    PetscCall(SayObstacle(model, conditions, k, &words));
+    PetscCall(RemarksAdd(&obstacles, !IsLimiting(model, k), 0, network->links[k].number, 0, "%s", words.diagnosis));
   }
-  if (!count) PetscCall(Say(outcome, ": no link leads to a reservoir or tank"));
-  if (count > MOST_NAMED) PetscCall(Say(outcome, "; and %" PetscInt_FMT " more such links", count - MOST_NAMED));
+  PetscCall(RemarksMerge(network->comm, &obstacles));
+  for (PetscInt i = 0; i < obstacles.n; i++) PetscCall(Say(outcome, "%s %s", i ? ";" : ":", obstacles.list[i].text));
+  if (!obstacles.n) PetscCall(Say(outcome, ": no link leads to a reservoir or tank"));
+  if (obstacles.total > MOST_NAMED)
+    PetscCall(Say(outcome, "; and %" PetscInt_FMT " more such links", obstacles.total - MOST_NAMED));
+  PetscCall(RemarksReset(&obstacles));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SayJunction(const Model *model, const Conditions *conditions, PetscInt j, const char verdict[],
-                                  Outcome *outcome)
+/* The remark's kind is whether the junction draws water, and its key decides which junction a diagnosis is about */
+static PetscErrorCode Nominate(const Model *model, const Conditions *conditions, PetscInt j, PetscReal key,
+                               Remarks *culprit)
 {
+  const Node  *node  = &model->network->nodes[j];
   const Units *units = &model->network->units;
 
   PetscFunctionBeginUser;
-  outcome->diagnosis[0] = 0;
-  PetscCall(Say(outcome, "%s: junction %s (%s %.4g %s)", verdict, model->network->nodes[j].id,
-                conditions->demand[j] > 0 ? "demand" : "inflow",
-                (double)(PetscAbsReal(conditions->demand[j]) * units->flow), units->flow_name));
+  PetscCall(RemarksAdd(culprit, key, 0, node->number, conditions->demand[j] > 0, "junction %s (%s %.4g %s)", node->id,
+                       conditions->demand[j] > 0 ? "demand" : "inflow",
+                       (double)(PetscAbsReal(conditions->demand[j]) * units->flow), units->flow_name));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Labels with 1 all that a search reaches from the junction of this number, and the rest with 0 */
+static PetscErrorCode SearchFrom(Model *model, PetscInt number, PetscBool upstream, PetscInt inside[])
+{
+  PetscInt nseeds = 0;
+
+  PetscFunctionBeginUser;
+  for (PetscInt j = 0; j < model->njunctions; j++) {
+    inside[j] = 0;
+    if (model->network->nodes[j].number == number) model->queue[nseeds++] = j;
+  }
+  PetscCall(ModelSearchAll(model, upstream, nseeds, 1, inside));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ModelExplainStranded(Model *model, const Conditions *conditions, Outcome *outcome)
 {
-  const PetscInt  j     = model->stranded;
-  const PetscBool draws = (PetscBool)(model->junctions[j].demand > 0);
-  PetscInt       *inside, others = -1;
+  Remarks   stranded = {.most = 1};
+  PetscInt *inside;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscCalloc1(model->njunctions, &inside));
+  for (PetscInt j = 0; j < model->njunctions; j++) {
+    if (model->junctions[j].stranded) PetscCall(Nominate(model, conditions, j, 0, &stranded));
+  }
+  PetscCall(RemarksMerge(model->network->comm, &stranded));
+  const Remark *first = stranded.list;
+
+  PetscCall(PetscMalloc1(model->njunctions, &inside));
   ModelPassWithinBounds(model);
-  model->queue[0] = j;
-  (void)ModelSearch(model, draws, 1, 1, inside);
-  PetscCall(SayJunction(model, conditions, j, NO_SOLUTION, outcome));
-  PetscCall(Say(outcome, draws ? " is cut off from every source" : " has nowhere to send its water"));
+  PetscCall(SearchFrom(model, first->number, (PetscBool)first->kind, inside));
+  outcome->diagnosis[0] = 0;
+  PetscCall(Say(outcome, NO_SOLUTION ": %s %s", first->text,
+                first->kind ? "is cut off from every source" : "has nowhere to send its water"));
   PetscCall(SayBorder(model, conditions, inside, outcome));
-  for (PetscInt i = 0; i < model->njunctions; i++) others += model->junctions[i].stranded;
-  if (others) PetscCall(Say(outcome, ". Other junctions with a demand that are cut off: %" PetscInt_FMT, others));
+  if (stranded.total > 1)
+    PetscCall(Say(outcome, ". Other junctions with a demand that are cut off: %" PetscInt_FMT, stranded.total - 1));
   PetscCall(PetscFree(inside));
+  PetscCall(RemarksReset(&stranded));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -145,59 +170,84 @@ static PetscReal Withheld(const Model *model, const Conditions *conditions, Pets
   return demand == 0 || (demand > 0 && model->network->physics.pressure_driven) ? 0 : demand - model->flow[b];
 }
 
-/* Labels the zone of junction j. Returns whether no source or outlet gives it whatever its heads call for. */
-static PetscBool IsolateZone(Model *model, PetscInt j, PetscInt inside[])
+/* Labels the zone of a junction. It is isolated if no source or outlet gives it whatever its heads call for. */
+static PetscErrorCode IsolateZone(Model *model, PetscInt number, PetscInt inside[], PetscBool *isolated)
 {
-  for (PetscInt i = 0; i < model->njunctions; i++) inside[i] = 0;
-  model->queue[0] = j;
-  (void)ModelSearch(model, PETSC_FALSE, 1, 1, inside);
+  PetscBool fed = PETSC_FALSE;
+
+  PetscFunctionBeginUser;
+  PetscCall(SearchFrom(model, number, PETSC_FALSE, inside));
   for (PetscInt b = 0; b < model->nbranches; b++) {
     const Route   *route = &model->routes[b];
     const PetscInt low = PetscMin(route->from, route->to), high = PetscMax(route->from, route->to);
 
     if (route->role == ROLE_DEMAND || !model->passes[b]) continue;
-    if (low < model->njunctions && high >= model->njunctions && inside[low]) return PETSC_FALSE;
+    if (low < model->njunctions && high >= model->njunctions && inside[low]) fed = PETSC_TRUE;
   }
-  return PETSC_TRUE;
+  PetscCall(AnyRank(model->network->comm, &fed));
+  *isolated = (PetscBool)!fed;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SayShortage(const Model *model, const Conditions *conditions, const PetscInt inside[],
+                                  Outcome *outcome)
+{
+  const Units *units = &model->network->units;
+  PetscReal    total = 0;
+
+  PetscFunctionBeginUser;
+  for (PetscInt b = 0; b < model->nbranches; b++) {
+    if (model->routes[b].role == ROLE_DEMAND && inside[model->routes[b].from]) total += Withheld(model, conditions, b);
+  }
+  PetscCall(SumRealOverRanks(model->network->comm, &total));
+  PetscCall(Say(outcome, " is in a zone that %s %.4g %s and has no other %s", total > 0 ? "lacks" : "cannot pass on",
+                (double)(PetscAbsReal(total) * units->flow), units->flow_name, total > 0 ? "supply" : "outlet"));
+  PetscCall(SayBorder(model, conditions, inside, outcome));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ExplainZone(Model *model, const Conditions *conditions, const Remark *worst, Outcome *outcome,
+                                  PetscBool *found)
+{
+  PetscBool choked = PETSC_FALSE;
+  PetscInt *inside;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc1(model->njunctions, &inside));
+  ModelPassWhereRigid(model);
+  PetscCall(IsolateZone(model, worst->number, inside, found));
+  if (!*found) {
+    for (PetscInt k = 0; k < model->network->nlinks; k++) {
+      if (IsChoking(model, k)) model->passes[k] = PASS_NEVER;
+    }
+    PetscCall(IsolateZone(model, worst->number, inside, &choked));
+    *found = choked;
+  }
+  if (*found) {
+    outcome->diagnosis[0] = 0;
+    PetscCall(Say(outcome, NO_SOLUTION "%s: %s", choked ? " at believable pressures" : "", worst->text));
+    PetscCall(SayShortage(model, conditions, inside, outcome));
+  }
+  PetscCall(PetscFree(inside));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* From a solved rationed model: the zone whose heads have run away, and the valves that keep it short or flooded */
 PetscErrorCode ModelExplainShortage(Model *model, const Conditions *conditions, Outcome *outcome, PetscBool *found)
 {
-  const Units *units = &model->network->units;
-  PetscInt    *inside, worst = NONE;
-  PetscReal    most = FLOW_TOLERANCE, total = 0;
-  PetscBool    choked = PETSC_FALSE;
+  Remarks worst = {.most = 1};
 
   PetscFunctionBeginUser;
   *found = PETSC_FALSE;
   for (PetscInt b = 0; b < model->nbranches; b++) {
-    if (model->branches[b].idle || PetscAbsReal(Withheld(model, conditions, b)) <= most) continue;
-    most  = PetscAbsReal(Withheld(model, conditions, b));
-    worst = model->routes[b].element;
+    const PetscReal withheld = PetscAbsReal(Withheld(model, conditions, b));
+
+    if (!BranchAt(model, b)->idle && withheld > FLOW_TOLERANCE)
+      PetscCall(Nominate(model, conditions, model->routes[b].element, -Ranking(withheld), &worst));
   }
-  if (worst == NONE) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscCalloc1(model->njunctions, &inside));
-  ModelPassWhereRigid(model);
-  *found = IsolateZone(model, worst, inside);
-  if (!*found) {
-    for (PetscInt k = 0; k < model->network->nlinks; k++) {
-      if (IsChoking(model, k)) model->passes[k] = PASS_NEVER;
-    }
-    *found = choked = IsolateZone(model, worst, inside);
-  }
-  if (*found) {
-    for (PetscInt b = 0; b < model->nbranches; b++) {
-      if (model->routes[b].role == ROLE_DEMAND && inside[model->routes[b].from])
-        total += Withheld(model, conditions, b);
-    }
-    PetscCall(
-        SayJunction(model, conditions, worst, choked ? NO_SOLUTION " at believable pressures" : NO_SOLUTION, outcome));
-    PetscCall(Say(outcome, " is in a zone that %s %.4g %s and has no other %s", total > 0 ? "lacks" : "cannot pass on",
-                  (double)(PetscAbsReal(total) * units->flow), units->flow_name, total > 0 ? "supply" : "outlet"));
-    PetscCall(SayBorder(model, conditions, inside, outcome));
-  }
-  PetscCall(PetscFree(inside));
+  PetscCall(RemarksMerge(model->network->comm, &worst));
+  if (worst.n) PetscCall(ExplainZone(model, conditions, worst.list, outcome, found));
+  PetscCall(RemarksReset(&worst));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -205,25 +255,29 @@ PetscErrorCode ModelExplainShortage(Model *model, const Conditions *conditions, 
 PetscErrorCode ModelExplainConflict(const Model *model, PetscInt n, const PetscInt branches[], Outcome *outcome)
 {
   const Network *network = model->network;
+  Remarks        links   = {.most = MOST_CONFLICTING};
 
   PetscFunctionBeginUser;
-  outcome->diagnosis[0] = 0;
-  PetscCall(Say(outcome, NO_SOLUTION ": nothing limits the flow through"));
   for (PetscInt i = 0; i < PetscMin(n, MOST_CONFLICTING); i++) {
+    if (branches[i] == NONE) continue;
     const Route *route = &model->routes[branches[i]];
     const Link  *link  = &network->links[route->element];
     PetscReal    slope, loss;
 
-    loss = LawStatedLoss(&model->branches[branches[i]].law, network->curves, model->flow[branches[i]], &slope);
-    PetscCall(Say(outcome, "%s %s %s (from %s to %s, losing %.6g %s)",
-                  !i          ? ""
-                  : i < n - 1 ? ","
-                              : " and",
-                  LinkTypeNames[link->type], link->id, network->nodes[route->from].id, network->nodes[route->to].id,
-                  (double)(loss * network->units.length), network->units.length_name));
+    loss = LawStatedLoss(&BranchAt(model, branches[i])->law, network->curves, model->flow[branches[i]], &slope);
+    PetscCall(RemarksAdd(&links, 0, i, link->number, 0, "%s %s (from %s to %s, losing %.6g %s)",
+                         LinkTypeNames[link->type], link->id, network->nodes[route->from].id,
+                         network->nodes[route->to].id, (double)(loss * network->units.length),
+                         network->units.length_name));
   }
+  PetscCall(RemarksMerge(network->comm, &links));
+  outcome->diagnosis[0] = 0;
+  PetscCall(Say(outcome, NO_SOLUTION ": nothing limits the flow through"));
+  for (PetscInt i = 0; i < links.n; i++)
+    PetscCall(Say(outcome, "%s %s", !i ? "" : i < n - 1 ? "," : " and", links.list[i].text));
   if (n > MOST_CONFLICTING) PetscCall(Say(outcome, " and %" PetscInt_FMT " more", n - MOST_CONFLICTING));
   PetscCall(Say(outcome, ": at no flow do such fixed losses fit the heads at the ends"));
+  PetscCall(RemarksReset(&links));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -238,10 +292,9 @@ PetscErrorCode ModelMarkCutOff(Model *model, Solution *solution)
     if (model->junctions[j].stranded && model->junctions[j].demand > 0) model->queue[count++] = j;
   }
   ModelPassWithinBounds(model);
-  count = ModelSearch(model, PETSC_TRUE, count, 1, inside);
-  for (PetscInt i = 0; i < count; i++) {
-    const PetscInt j = model->queue[i];
-
+  PetscCall(ModelSearchAll(model, PETSC_TRUE, count, 1, inside));
+  for (PetscInt j = 0; j < model->njunctions; j++) {
+    if (!inside[j]) continue;
     solution->starved[j] = PETSC_TRUE;
     solution->head[j]    = model->network->nodes[j].elevation;
   }
@@ -249,18 +302,22 @@ PetscErrorCode ModelMarkCutOff(Model *model, Solution *solution)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* In a solved rationed model, marks the junctions whose heads have run away downwards. Returns whether any has run
-   away. */
-PetscBool ModelMarkRunaways(const Model *model, PetscBool starved[])
+/* In a solved rationed model, marks the junctions whose heads have run away downwards, and tells whether any has run
+   away */
+PetscErrorCode ModelMarkRunaways(const Model *model, PetscBool starved[], PetscBool *any)
 {
-  PetscBool any = PETSC_FALSE;
+  const Network *network = model->network;
 
+  PetscFunctionBeginUser;
+  *any = PETSC_FALSE;
   for (PetscInt j = 0; j < model->njunctions; j++) {
-    const PetscReal pressure = model->head[j] - model->network->nodes[j].elevation;
+    const PetscReal pressure = model->head[j] - network->nodes[j].elevation;
 
-    if (model->junctions[j].idle || PetscAbsReal(pressure) < ABSURD_PRESSURE / 2) continue;
+    if (!OwnsNode(network, j) || model->junctions[j].idle || PetscAbsReal(pressure) < ABSURD_PRESSURE / 2) continue;
     starved[j] = (PetscBool)(pressure < 0);
-    any        = PETSC_TRUE;
+    *any       = PETSC_TRUE;
   }
-  return any;
+  PetscCall(UpdateCopies(network->junction_sf, MPI_PETSC_BOOL, starved));
+  PetscCall(AnyRank(network->comm, any));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -248,21 +248,21 @@ static PetscErrorCode Name(SNES snes, SNESIPSRItem item, PetscInt index, char na
   const Part              *part    = ctx;
   const PetscBool          unknown = (PetscBool)(item == SNES_IPSR_ITEM_UNKNOWN);
   const PetscInt           i       = index - part->first_unknown;
-  const Label             *label;
+  Label                    label;
   const char              *what;
 
   PetscFunctionBeginUser;
   if (i < part->nbranches) {
-    label = &part->labels[i];
-    what  = (unknown ? flows : laws)[label->role];
+    label = PartLabel(part, i);
+    what  = (unknown ? flows : laws)[label.role];
   } else if (i < PartFirstHead(part)) {
-    label = &part->labels[i - part->nbranches];
+    label = PartLabel(part, i - part->nbranches);
     what  = unknown ? "throttling loss in valve" : "setting of valve";
   } else {
-    label = &part->labels[i - part->nregulators];
+    label = PartLabel(part, i - part->nregulators);
     what  = unknown ? "head at junction" : "flow balance at junction";
   }
-  PetscCall(PetscSNPrintf(name, size, "%s %s", what, label->text));
+  PetscCall(PetscSNPrintf(name, size, "%s %s", what, label.text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

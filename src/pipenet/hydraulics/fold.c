@@ -13,7 +13,7 @@ typedef struct {
   PetscBool *gone;   /* by branch */
 } Remains;
 
-/* Only links that always pass any flow either way, by a law that never changes, can be folded */
+/* Only links within a rank that always pass any flow either way, by a law that never changes, can be folded */
 static PetscErrorCode FindDegrees(const Model *model, PetscInt degree[])
 {
   const Network    *network    = model->network;
@@ -25,7 +25,8 @@ static PetscErrorCode FindDegrees(const Model *model, PetscInt degree[])
   for (PetscInt k = 0; k < network->nlinks && network->edits != EDITS_ALL; k++) {
     const Link *link = &network->links[k];
 
-    plain[k] = (PetscBool)(IsFoldable(link) && PetscMax(link->from, link->to) < FirstPort(network));
+    plain[k] = (PetscBool)(IsFoldable(link) && PetscMax(link->from, link->to) < FirstPort(network) &&
+                           OwnsNode(network, link->from) && OwnsNode(network, link->to));
   }
   for (PetscInt c = 0; c < operations->ncontrols; c++) plain[operations->controls[c].action.link] = PETSC_FALSE;
   for (PetscInt a = 0; a < operations->nactions; a++) plain[operations->actions[a].link] = PETSC_FALSE;
@@ -127,78 +128,7 @@ void ModelUnfold(Model *model)
 
     model->flow[twig->link] = model->routes[twig->link].to == twig->junction ? q : -q;
     model->head[twig->junction] =
-        model->head[twig->parent] - LawLoss(&model->branches[twig->link].law, NULL, q, &slope);
+        model->head[twig->parent] - LawLoss(&BranchAt(model, twig->link)->law, NULL, q, &slope);
     if (twig->chain != NONE && model->routes[twig->chain].from == twig->junction) model->flow[twig->chain] = -through;
   }
-}
-
-/* Lists the junctions that remain, and gives by node its place among them and the sources, or NONE */
-static PetscErrorCode NumberNodes(const Model *model, Core *core, PetscInt **numbers)
-{
-  const PetscInt nnodes = model->network->nnodes + 1;
-  PetscInt      *number, count = 0;
-
-  PetscFunctionBeginUser;
-  PetscCall(PetscCalloc1(nnodes, &number));
-  for (PetscInt t = 0; t < model->ntwigs; t++) number[model->twigs[t].junction] = NONE;
-  for (PetscInt i = 0; i < nnodes; i++) {
-    if (number[i] == NONE) continue;
-    if (i < model->njunctions) core->junctions[count] = i;
-    number[i] = count++;
-  }
-  *numbers = number;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static void AddBranch(Core *core, PetscInt b, Route route)
-{
-  core->branches[core->graph.nbranches]       = b;
-  core->graph.routes[core->graph.nbranches++] = route;
-}
-
-/* Chains come first, so that the twigs of a branch are easily found */
-static void ListBranches(const Model *model, const PetscInt number[], Core *core)
-{
-  for (PetscInt t = 0; t < model->ntwigs; t++) {
-    const PetscInt chain = model->twigs[t].chain, first = t;
-
-    if (chain == NONE) continue;
-    while (t + 1 < model->ntwigs && model->twigs[t + 1].chain == chain) t++;
-    const PetscInt start = model->routes[chain].from + model->routes[chain].to - model->twigs[first].junction;
-
-    core->first_twig[core->nchains++] = first;
-    AddBranch(core, chain, (Route){number[start], number[model->twigs[t].parent], chain, ROLE_LINK});
-  }
-  core->first_twig[core->nchains] = model->ntwigs;
-  for (PetscInt b = 0; b < model->nbranches; b++) {
-    const Route *route = &model->routes[b];
-
-    if (number[route->from] == NONE || number[route->to] == NONE) continue;
-    AddBranch(core, b, (Route){number[route->from], number[route->to], route->element, route->role});
-  }
-}
-
-PetscErrorCode CoreCreate(const Model *model, Core *core)
-{
-  const PetscInt n = model->njunctions - model->ntwigs, nbranches = model->nbranches - model->ntwigs;
-  PetscInt      *number;
-
-  PetscFunctionBeginUser;
-  *core = (Core){.graph = {.network = model->network, .njunctions = n, .passes = model->passes, .queue = model->queue}};
-  PetscCall(PetscMalloc4(n, &core->junctions, nbranches, &core->branches, nbranches, &core->graph.routes,
-                         model->ntwigs + 1, &core->first_twig));
-  PetscCall(NumberNodes(model, core, &number));
-  ListBranches(model, number, core);
-  PetscCall(PetscFree(number));
-  PetscCall(ModelCreateNeighbors(&core->graph));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode CoreDestroy(Core *core)
-{
-  PetscFunctionBeginUser;
-  PetscCall(PetscFree4(core->junctions, core->branches, core->graph.routes, core->first_twig));
-  PetscCall(PetscFree(core->graph.first));
-  PetscCall(PetscFree(core->graph.neighbors));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -38,12 +38,16 @@ static void AddTank(Network *network, const Limits *limits, PetscInt s, PetscInt
 
   network->nodes[inlet] = network->nodes[outlet] = network->nodes[tank];
   inner[0] = inner[1] = (Link){.id = network->nodes[tank].id, .pump = NONE, .curve = NONE, .diameter = INNER_DIAMETER};
-  inner[0].from       = inlet;
-  inner[0].to         = outlet;
-  inner[0].type       = damped ? LINK_TCV : full ? LINK_PRV : LINK_PSV;
-  inner[1].from       = full ? tank : outlet;
-  inner[1].to         = full ? inlet : tank;
-  inner[1].type       = LINK_TCV;
+  for (int side = 0; side < 2; side++) {
+    network->nodes[inlet + side].number = network->all_junctions + 2 * h + side;
+    inner[side].number                  = network->all_links + 2 * h + side;
+  }
+  inner[0].from = inlet;
+  inner[0].to   = outlet;
+  inner[0].type = damped ? LINK_TCV : full ? LINK_PRV : LINK_PSV;
+  inner[1].from = full ? tank : outlet;
+  inner[1].to   = full ? inlet : tank;
+  inner[1].type = LINK_TCV;
   for (const Port *port = limits->ports; port < limits->ports + limits->nports; port++) {
     Link *const link = &network->links[port->link];
 
@@ -51,7 +55,7 @@ static void AddTank(Network *network, const Limits *limits, PetscInt s, PetscInt
   }
 }
 
-/* Shares all but the nodes and the links with the original */
+/* Collective. Shares all but the nodes and the links with the original. Every rank has the new ones. */
 PetscErrorCode HeldCreate(const Limits *limits, Held **created)
 {
   const Network *original = limits->network;
@@ -79,6 +83,7 @@ PetscErrorCode HeldCreate(const Limits *limits, Held **created)
     if (IsRebuilt(&limits->tanks[s])) AddTank(network, limits, s, h++);
   }
   for (PetscInt p = 0; p < limits->nports; p++) held->layout[p] = Place(limits, &limits->ports[p]);
+  PetscCall(NetworkConnect(network));
   PetscCall(ConditionsSetUp(network, &held->conditions));
   PetscCall(SolutionSetUp(network, &held->solution));
   *created = held;
@@ -89,6 +94,7 @@ PetscErrorCode HeldDestroy(Held **held)
 {
   PetscFunctionBeginUser;
   if (!*held) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(NetworkDisconnect(&(*held)->network));
   PetscCall(PetscFree3((*held)->network.nodes, (*held)->network.links, (*held)->layout));
   PetscCall(ConditionsReset(&(*held)->conditions));
   PetscCall(SolutionReset(&(*held)->solution));

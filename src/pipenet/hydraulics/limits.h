@@ -1,4 +1,4 @@
-/* Tanks that are full or empty, on rank 0.
+/* Tanks that are full or empty. Every rank has all tanks and their links, and so comes to the same decisions.
 
    Only a tank's net flow is limited, which is no bound on any one link if it has several. Such a tank is tried in each
    of the modes below in turn, until a solution suits it. */

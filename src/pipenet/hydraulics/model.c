@@ -27,6 +27,7 @@ static void ListRoutes(Model *model, const PetscBool has_demand[])
   for (PetscInt j = 0; j < network->njunctions; j++) {
     const Node *node = &network->nodes[j];
 
+    if (!OwnsNode(network, j)) continue;
     if (has_demand[j]) AddRoute(model, j, network->nnodes, j, ROLE_DEMAND);
     if (node->emitter > 0) AddRoute(model, j, network->nnodes, j, ROLE_EMITTER);
     if (node->leak_area > 0 || node->leak_expansion > 0) AddRoute(model, j, network->nnodes, j, ROLE_LEAK);
@@ -50,6 +51,22 @@ static PetscErrorCode CreateRoutes(Model *model)
   PetscCall(PetscMalloc1(model->nbranches, &model->routes));
   ListRoutes(model, has_demand);
   PetscCall(PetscFree(has_demand));
+  model->any_returns =
+      (PetscBool)(model->nbranches > network->nlinks && model->routes[network->nlinks].role == ROLE_RETURN);
+  PetscCall(AnyRank(network->comm, &model->any_returns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ListCopies(Model *model)
+{
+  PetscInt count = 0;
+
+  PetscFunctionBeginUser;
+  for (PetscInt j = 0; j < model->njunctions; j++) count += !OwnsNode(model->network, j);
+  PetscCall(PetscMalloc1(count, &model->copies));
+  for (PetscInt j = 0; model->ncopies < count; j++) {
+    if (!OwnsNode(model->network, j)) model->copies[model->ncopies++] = j;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -64,9 +81,10 @@ PetscErrorCode ModelCreate(const Network *network, PetscBool rationed, Model **c
   model->njunctions = network->njunctions;
   model->stranded   = NONE;
   PetscCall(CreateRoutes(model));
+  PetscCall(ListCopies(model));
   PetscCall(ModelCreateNeighbors(model));
-  PetscCall(PetscCalloc3(model->nbranches, &model->branches, model->nbranches, &model->flow, model->nbranches,
-                         &model->passes));
+  PetscCall(PetscCalloc4(model->nbranches, &model->branches, model->nbranches, &model->place, model->nbranches,
+                         &model->flow, model->nbranches, &model->passes));
   PetscCall(PetscCalloc3(model->njunctions, &model->junctions, model->njunctions, &model->zone, model->njunctions,
                          &model->queue));
   PetscCall(PetscCalloc3(model->nbranches, &model->ties, network->nnodes + 1, &model->head, network->nnodes,
@@ -88,12 +106,34 @@ PetscErrorCode ModelDestroy(Model **destroyed)
   PetscCall(PetscFree(model->flow_scale));
   PetscCall(PetscFree(model->neighbors));
   PetscCall(PetscFree(model->twigs));
+  PetscCall(PetscFree(model->copies));
+  PetscCall(PetscFree(model->zone_first));
   PetscCall(PetscFree2(model->load, model->withdrawn));
-  PetscCall(PetscFree3(model->branches, model->flow, model->passes));
+  PetscCall(PetscFree4(model->branches, model->place, model->flow, model->passes));
   PetscCall(PetscFree3(model->junctions, model->zone, model->queue));
   PetscCall(PetscFree3(model->ties, model->head, model->undetermined));
   PetscCall(PetscFree2(model->status, model->setting));
   PetscCall(PetscFree(*destroyed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives every branch the flow that its owner has */
+PetscErrorCode ModelShareFlows(Model *model)
+{
+  const Network *network = model->network;
+  PetscReal     *reverse;
+  PetscInt       end = network->nlinks;
+
+  PetscFunctionBeginUser;
+  PetscCall(UpdateCopies(network->link_sf, MPIU_REAL, model->flow));
+  if (!model->any_returns || !network->link_sf) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc1(network->nlinks, &reverse));
+  for (; end < model->nbranches && model->routes[end].role == ROLE_RETURN; end++) {
+    if (OwnsBranch(model, end)) reverse[model->routes[end].element] = model->flow[end];
+  }
+  PetscCall(CombineCopies(network->link_sf, MPIU_SUM, reverse));
+  for (PetscInt b = network->nlinks; b < end; b++) model->flow[b] = reverse[model->routes[b].element];
+  PetscCall(PetscFree(reverse));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -136,7 +176,7 @@ static PetscReal JumpFlow(const Law *law)
 static void BoundLink(Model *model, const Conditions *conditions, PetscInt k)
 {
   const Link *link   = &model->network->links[k];
-  Branch     *branch = &model->branches[k];
+  Branch     *branch = BranchAt(model, k);
   PetscReal   lower = JumpFlow(&branch->law), upper = UNLIMITED;
 
   if (link->type == LINK_CV || link->type == LINK_PUMP || branch->holds) lower = 0;
@@ -151,7 +191,7 @@ static void MakeLink(Model *model, PetscInt k, LinkStatus status, PetscReal sett
 {
   const Network *network = model->network;
   const Link    *link    = &network->links[k];
-  Branch        *branch  = &model->branches[k];
+  Branch        *branch  = BranchAt(model, k);
 
   model->status[k]  = status;
   model->setting[k] = setting;
@@ -171,11 +211,11 @@ static void MakeLink(Model *model, PetscInt k, LinkStatus status, PetscReal sett
 static void UpdateReturn(Model *model, const Conditions *conditions, PetscInt b)
 {
   const Route    *route   = &model->routes[b];
-  const Branch   *forward = &model->branches[route->element];
+  const Branch   *forward = BranchAt(model, route->element);
   const PetscReal jump    = JumpFlow(&forward->law);
   const PetscBool usable  = (PetscBool)(jump > -UNLIMITED && conditions->status[route->element] != STATUS_CLOSED &&
                                        !TankBlocks(model, conditions, route->element, route->from, route->to));
-  Branch         *branch  = &model->branches[b];
+  Branch         *branch  = BranchAt(model, b);
 
   branch->law          = forward->law;
   branch->typical_flow = forward->typical_flow;
@@ -195,7 +235,7 @@ static PetscReal UpdateDemand(Model *model, PetscInt b, PetscReal demand)
   const PetscBool driven    = (PetscBool)(physics->pressure_driven && demand > 0);
   const PetscBool starved   = (PetscBool)(demand > 0 && model->starved && model->starved[model->routes[b].element]);
   const PetscReal varying   = driven || model->rationed ? demand : 0;
-  Branch         *branch    = &model->branches[b];
+  Branch         *branch    = BranchAt(model, b);
 
   if (driven) {
     branch->law = LawOfOutlet(elevation + physics->min_pressure, physics->required_pressure - physics->min_pressure,
@@ -215,7 +255,7 @@ static void MakeOrifice(Model *model, PetscInt b)
 {
   const Physics *physics = &model->network->physics;
   const Node    *node    = &model->network->nodes[model->routes[b].element];
-  Branch        *branch  = &model->branches[b];
+  Branch        *branch  = BranchAt(model, b);
 
   branch->typical_flow = model->flow_scale[b];
   if (model->routes[b].role == ROLE_EMITTER) {
@@ -264,7 +304,9 @@ PetscErrorCode ModelUpdate(Model *model, const Conditions *conditions)
   for (; b < model->nbranches && model->routes[b].role == ROLE_RETURN; b++) UpdateReturn(model, conditions, b);
   UpdateJunctions(model, conditions, b, fresh);
   PetscCall(PetscArraycpy(model->head + n, conditions->source_head, network->nsources));
+  PetscCall(AnyRank(network->comm, &model->stale));
   if (model->stale) PetscCall(ModelFindIdle(model));
+  else PetscCall(AnyRank(network->comm, &model->changed));
   ModelFindLoads(model);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,9 +1,12 @@
-/* The network as the solver sees it, on rank 0: junctions that balance, and branches that each obey
+/* A rank's network as the solver sees it: junctions that balance, and branches that each obey
 
      lower <= q <= upper   complementary to   h(q) + z - (head at its start - head at its end).
 
    A branch is a link, or an outlet from a junction to the ground, a node of head 0. The throttling loss z is zero
-   except in a regulator: a PRV or a PSV. */
+   except in a regulator: a PRV or a PSV.
+
+   The copy of a link is a branch like any other, and comes to the same state from the same heads and flows. Functions
+   that return an error code are collective. */
 #ifndef PIPENET_HYD_MODEL_H
 #define PIPENET_HYD_MODEL_H
 
@@ -85,8 +88,11 @@ typedef struct {
   PetscBool        rationed; /* fixed demands give way at absurd heads, so that there is always a solution */
   const PetscBool *starved;  /* by junction, or NULL: where they give way at zero pressure instead */
   PetscInt         njunctions, nbranches;
-  Route           *routes; /* the links come first, in their order */
-  Branch          *branches;
+  Route           *routes;           /* the links come first, in their order */
+  Branch          *branches;         /* the solver's come first, in its order */
+  PetscInt        *place;            /* by branch: in that array */
+  PetscInt         ncopies, *copies; /* the junctions of other ranks */
+  PetscBool        any_returns;      /* on any rank */
   Junction        *junctions;
   PetscInt        *first; /* junction j has neighbors[first[j]] up to first[j + 1] */
   Neighbor        *neighbors;
@@ -95,8 +101,8 @@ typedef struct {
   PetscReal       *setting;
   PetscInt         revision; /* and the network's */
   PetscBool        stale;    /* ModelFindIdle() has to look again */
-  PetscBool        changed;  /* the ranks' copies of the branches and junctions are out of date */
-  PetscInt         stranded; /* a junction whose fixed demand has no way to be met, or NONE */
+  PetscBool        changed;  /* a branch or junction has, on any rank, since the last solve */
+  PetscInt         stranded; /* the number of the first junction whose fixed demand has no way to be met, or NONE */
 
   PetscInt   ntwigs;
   Twig      *twigs;     /* each comes before its parent: the trees, then chain after chain */
@@ -105,21 +111,37 @@ typedef struct {
 
   PetscReal *flow, *head; /* the solution: by branch, and by node with the ground */
   PetscBool *undetermined;
-  PetscInt  *zone; /* by junction, where undetermined: the first of those whose heads move with its own */
+  PetscInt  *zone;                /* by junction, where undetermined: that of all whose heads move with its own */
+  PetscInt   nzones, *zone_first; /* of the whole network; by zone, the number of its first junction */
 
   unsigned char *ties; /* by branch: how it bore on the zones when they were last found */
-  PetscBool      any_undetermined;
 
   unsigned char *passes; /* scratch for searches: by branch, */
   PetscInt      *queue;  /* and by junction */
 } Model;
 
-/* What is left for the solver when trees and chains are folded */
-typedef struct {
-  Model     graph;                /* no more than its routes and neighbors */
-  PetscInt *junctions, *branches; /* the model's indices; of a chain, its first link */
-  PetscInt  nchains, *first_twig; /* the chains are the first branches */
-} Core;
+static inline Branch *BranchAt(const Model *model, PetscInt b)
+{
+  return &model->branches[model->place[b]];
+}
+
+/* As with a link, so that a return branch may belong to another rank than its link */
+static inline PetscBool OwnsBranch(const Model *model, PetscInt b)
+{
+  const Route *route = &model->routes[b];
+
+  return OwnsNode(model->network, route->from < model->njunctions ? route->from : route->to);
+}
+
+/* Rises with the place that a branch has in the model of the whole network */
+static inline int64_t BranchKey(const Model *model, PetscInt b)
+{
+  const Route *route = &model->routes[b];
+
+  if (route->role <= ROLE_RETURN) return ((int64_t)route->role << 56) + model->network->links[route->element].number;
+  return ((int64_t)ROLE_DEMAND << 56) + (ROLE_LEAK + 1) * (int64_t)model->network->nodes[route->element].number +
+         route->role;
+}
 
 static inline PetscBool IsClosed(const Branch *branch)
 {
@@ -168,14 +190,13 @@ static inline PetscBool IsRegulator(const Model *model, PetscInt b)
 /* model.c */
 PetscErrorCode ModelCreate(const Network *network, PetscBool rationed, Model **model);
 PetscErrorCode ModelUpdate(Model *model, const Conditions *conditions);
+PetscErrorCode ModelShareFlows(Model *model);
 PetscErrorCode ModelDestroy(Model **model);
 
 /* fold.c */
 PetscErrorCode ModelFold(Model *model);
 void           ModelFindLoads(Model *model);
 void           ModelUnfold(Model *model);
-PetscErrorCode CoreCreate(const Model *model, Core *core);
-PetscErrorCode CoreDestroy(Core *core);
 
 /* scales.c */
 PetscErrorCode ModelFindScales(Model *model);
@@ -183,6 +204,9 @@ PetscErrorCode ModelFindScales(Model *model);
 /* graph.c */
 PetscErrorCode ModelCreateNeighbors(Model *model);
 PetscInt       ModelSearch(const Model *model, PetscBool upstream, PetscInt nseeds, PetscInt label, PetscInt labels[]);
+PetscErrorCode ModelSpread(const Model *model, PetscBool upstream, PetscInt labels[]);
+PetscErrorCode ModelSearchAll(const Model *model, PetscBool upstream, PetscInt nseeds, PetscInt label,
+                              PetscInt labels[]);
 void           ModelPassWithinBounds(Model *model);
 PetscErrorCode ModelFindIdle(Model *model);
 
@@ -195,7 +219,7 @@ PetscErrorCode ModelSettle(Model *model);
 PetscErrorCode ModelCorrectSplits(Model *model, PetscInt *nconflicting, PetscInt conflicting[]);
 
 /* results.c */
-void           ModelGetSolution(const Model *model, const Conditions *conditions, Solution *solution);
+PetscErrorCode ModelGetSolution(const Model *model, const Conditions *conditions, Solution *solution);
 PetscErrorCode ModelCheck(const Model *model, const Conditions *conditions, const Solution *solution, Outcome *outcome);
 
 /* diagnosis.c */
@@ -203,7 +227,7 @@ PetscErrorCode ModelExplainStranded(Model *model, const Conditions *conditions, 
 PetscErrorCode ModelExplainShortage(Model *model, const Conditions *conditions, Outcome *outcome, PetscBool *found);
 PetscErrorCode ModelExplainConflict(const Model *model, PetscInt n, const PetscInt branches[], Outcome *outcome);
 PetscErrorCode ModelMarkCutOff(Model *model, Solution *solution);
-PetscBool      ModelMarkRunaways(const Model *model, PetscBool starved[]);
+PetscErrorCode ModelMarkRunaways(const Model *model, PetscBool starved[], PetscBool *any);
 
 /* warnings.c */
 PetscErrorCode ModelWarn(const Model *model, const Solution *solution, WarningFn *warn, void *ctx);

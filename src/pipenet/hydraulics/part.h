@@ -1,12 +1,11 @@
-/* One rank's part of the model, and its equations.
+/* What the solver gets of one rank's model, and its equations.
 
    Its unknowns are, in this order: the flow q of each branch, the throttling loss z of each regulator, and the head of
    each junction. Regulators are the first branches, and chains (see fold.c) the next. A branch belongs to the rank of
-   one of its junctions. */
+   its start, or of its end if it starts at a source. */
 #ifndef PIPENET_HYD_PART_H
 #define PIPENET_HYD_PART_H
 
-#include <petscsf.h>
 #include "model.h"
 
 /* The solver takes every unknown to be of order 1 when it chooses its first interior point, so each has a unit. These
@@ -20,46 +19,31 @@ typedef struct {
 } Ends;
 
 typedef struct {
-  char text[32]; /* the ID of a link or junction, cut short if need be */
-  Role role;
+  const char *text; /* the ID of a link or junction */
+  Role        role;
 } Label;
 
 typedef struct {
-  PetscInt nbranches, nregulators, nchains, nsegments, njunctions, nkept;
-} Counts;
-
-#define NCOUNTS ((int)(sizeof(Counts) / sizeof(PetscInt)))
-
-/* Rank 0's view of the distribution */
-typedef struct {
-  Counts   *counts;                                        /* by rank */
-  PetscInt *branch_order, *junction_order, *segment_order; /* the model's indices, rank after rank */
-  PetscInt  nsegments, *lengths;                           /* the links of all chains, and by branch those of one */
-  Ends     *ends; /* by branch: a junction's place in that order, or -1 - s for source s, the ground being the last */
-} Plan;
-
-typedef struct {
-  MPI_Comm     comm;
-  PetscInt     nbranches, nregulators, nchains, nsegments, njunctions, nghosts, nsources, ncurves;
-  PetscInt     nkept;         /* the first junctions; the others are stars (see junctions.c) */
-  PetscInt     nloops;        /* of the whole network, roughly */
-  PetscInt     first_unknown; /* global */
-  Ends        *ends;
-  PetscInt    *head_unknown; /* by node: its global index, or NONE where the head is given */
-  Branch      *branches;
-  Junction    *junctions;
-  PetscInt    *first_segment; /* by chain; its segments are its links */
-  Law         *segment_laws;
-  PetscReal   *withdrawn; /* by segment: how much less it carries than its chain's first */
-  PetscReal   *load;      /* by junction */
-  Curve       *curves;
-  Label       *labels;           /* by branch, then by junction */
-  PetscReal   *head, *sum;       /* by node. The heads of the sources and the ground stay; the rest is scratch. */
-  PetscReal   *flow_unit, *flow; /* by branch; the latter is scratch */
-  PetscReal    datum;            /* the head where its unknown is 0 */
-  PetscSF      branch_sf, junction_sf, segment_sf; /* their roots are the model's */
-  PetscSF      ghost_sf;                           /* its roots are the ranks' own junctions */
-  MPI_Datatype branch_type, junction_type;
+  MPI_Comm      comm;
+  const Model  *model;
+  PetscInt      nbranches, nregulators, nchains, nsegments, njunctions, nghosts, nsources;
+  PetscInt      nkept;         /* the first junctions; the others are stars (see junctions.c) */
+  PetscInt      nloops;        /* of the whole network, roughly */
+  PetscInt      first_unknown; /* global */
+  Ends         *ends;
+  PetscInt     *head_unknown; /* by node: its global index, or NONE where the head is given */
+  const Branch *branches;     /* the first of the model's */
+  Junction     *junctions;
+  PetscInt     *first_segment; /* by chain; its segments are its links */
+  Law          *segment_laws;
+  PetscReal    *withdrawn; /* by segment: how much less it carries than its chain's first */
+  PetscReal    *load;      /* by junction */
+  const Curve  *curves;
+  PetscReal    *head, *sum; /* by node. The heads of the sources and the ground stay; the rest is scratch. */
+  PetscReal    *flow_unit;  /* by branch */
+  PetscReal     datum;      /* the head where its unknown is 0 */
+  PetscInt     *branch_order, *junction_order, *segment_order; /* the model's indices; of a chain, its first link */
+  PetscSF       ghost_sf;                                      /* its roots are the ranks' own junctions */
 } Part;
 
 static inline PetscInt PartFirstHead(const Part *part)
@@ -89,17 +73,13 @@ static inline PetscBool PartIsChain(const Part *part, PetscInt b)
 }
 
 /* plan.c */
-PetscErrorCode PlanCreate(const Model *model, PetscMPIInt size, Plan *plan);
-PetscErrorCode PlanDestroy(Plan *plan);
+PetscErrorCode PartPlan(Model *model, Part *part);
 
-/* partition.c */
-PetscErrorCode ModelPartition(const Model *model, PetscMPIInt nparts, PetscInt owner[]);
-PetscErrorCode ModelChooseStars(const Model *model, const PetscInt owner[], PetscBool star[]);
-
-/* part.c, all collective. The model is NULL except on rank 0. */
-PetscErrorCode PartCreate(MPI_Comm comm, const Model *model, Part **part);
-PetscErrorCode PartUpdate(Part *part, Model *model, PetscBool changed);
-PetscErrorCode PartGather(const Part *part, Vec x, Model *model);
+/* part.c. Those that return an error code are collective. */
+PetscErrorCode PartCreate(Model *model, Part **part);
+void           PartUpdate(Part *part);
+PetscErrorCode PartGetSolution(const Part *part, Vec x, Model *model);
+Label          PartLabel(const Part *part, PetscInt i); /* the branches come first, then the junctions */
 PetscErrorCode PartFillGhosts(const Part *part, PetscReal by_node[]);
 PetscErrorCode PartAddGhosts(const Part *part, PetscReal by_node[]);
 PetscErrorCode PartDestroy(Part **part);

@@ -1,114 +1,132 @@
-/* Decides on rank 0 which rank gets each branch and junction of the folded model, and in what order */
+/* Lists what is left for this rank's solver when trees and chains are folded, in the order of its unknowns */
 #include "part.h"
 
-/* The order of a rank's branches */
-enum {
+/* The order of the branches */
+typedef enum {
   GROUP_REGULATORS,
   GROUP_CHAINS,
   GROUP_OTHERS,
+  GROUP_SPARED, /* folded, or another rank's */
   NGROUPS
-};
+} Group;
 
-/* Lists 0 to n - 1 by rising key, equal keys in their own order */
-static PetscErrorCode OrderByKey(PetscInt n, const PetscInt keys[], PetscInt nkeys, PetscInt order[])
+/* Gives by branch its group, and counts the groups */
+static void FindGroups(const Model *model, unsigned char group[], PetscInt counts[])
 {
-  PetscInt *next;
+  for (PetscInt b = 0; b < model->nbranches; b++)
+    group[b] = !OwnsBranch(model, b) ? GROUP_SPARED : IsRegulator(model, b) ? GROUP_REGULATORS : GROUP_OTHERS;
+  for (const Twig *twig = model->twigs; twig < model->twigs + model->ntwigs; twig++) {
+    group[twig->link] = GROUP_SPARED;
+    if (twig->chain != NONE) group[twig->chain] = GROUP_CHAINS;
+  }
+  for (PetscInt b = 0; b < model->nbranches; b++) counts[group[b]]++;
+}
+
+/* Their ends are still the model's nodes */
+static void ListChains(Model *model, Part *part)
+{
+  PetscInt c = NONE, s = 0;
+
+  for (const Twig *twig = model->twigs; twig < model->twigs + model->ntwigs; twig++) {
+    const PetscInt chain = twig->chain;
+
+    if (chain == NONE) continue;
+    if (c == NONE || chain != twig[-1].chain) {
+      const PetscInt b = part->nregulators + ++c;
+
+      model->place[chain]      = b;
+      part->branch_order[b]    = chain;
+      part->ends[b].from       = model->routes[chain].from + model->routes[chain].to - twig->junction;
+      part->segment_order[s++] = chain;
+    }
+    part->ends[part->nregulators + c].to = twig->parent;
+    part->segment_order[s++]             = twig->link;
+    part->first_segment[c + 1]           = s;
+  }
+}
+
+static PetscErrorCode PlanBranches(Model *model, Part *part)
+{
+  PetscInt       counts[NGROUPS] = {0}, next[NGROUPS] = {0};
+  unsigned char *group;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscCalloc1(nkeys + 1, &next));
-  for (PetscInt i = 0; i < n; i++) next[keys[i] + 1]++;
-  for (PetscInt k = 0; k < nkeys; k++) next[k + 1] += next[k];
-  for (PetscInt i = 0; i < n; i++) order[next[keys[i]]++] = i;
-  PetscCall(PetscFree(next));
+  PetscCall(PetscMalloc1(model->nbranches, &group));
+  FindGroups(model, group, counts);
+  for (int g = 1; g < NGROUPS; g++) next[g] = next[g - 1] + counts[g - 1];
+  part->nbranches   = next[GROUP_SPARED];
+  part->nregulators = counts[GROUP_REGULATORS];
+  part->nsegments = part->nchains = counts[GROUP_CHAINS];
+  for (PetscInt t = 0; t < model->ntwigs; t++) part->nsegments += model->twigs[t].chain != NONE;
+  PetscCall(PetscCalloc4(part->nbranches, &part->branch_order, part->nbranches, &part->ends, part->nsegments,
+                         &part->segment_order, part->nchains + 1, &part->first_segment));
+  for (PetscInt b = 0; b < model->nbranches; b++) {
+    const PetscInt place = model->place[b] = next[group[b]]++;
+
+    if (group[b] == GROUP_SPARED) continue;
+    part->branch_order[place] = b;
+    part->ends[place]         = (Ends){model->routes[b].from, model->routes[b].to};
+  }
+  ListChains(model, part);
+  PetscCall(PetscFree(group));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives by junction of the core its owner, and its place in the order */
-static PetscErrorCode PlanJunctions(const Core *core, PetscMPIInt size, PetscInt owner[], PetscInt place[], Plan *plan)
+/* The copies of junctions at which this rank's branches end. Takes by junction its place on its owner, and gives them
+   their places here. */
+static PetscErrorCode PlanGhosts(const Model *model, PetscInt place[], Part *part)
 {
-  const PetscInt n = core->graph.njunctions;
-  PetscInt      *key;
-  PetscBool     *star;
+  const Network *network = model->network;
+  PetscInt      *ghosts;
+  PetscSFNode   *originals;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscMalloc2(n, &star, n, &key));
-  PetscCall(ModelPartition(&core->graph, size, owner));
-  PetscCall(ModelChooseStars(&core->graph, owner, star));
+  PetscCall(PetscMalloc1(part->nbranches, &ghosts));
+  for (PetscInt b = 0; b < part->nbranches; b++) { /* where a branch starts is never a ghost */
+    const PetscInt to = part->ends[b].to;
+
+    if (to < model->njunctions && !OwnsNode(network, to)) ghosts[part->nghosts++] = to;
+  }
+  PetscCall(PetscSortRemoveDupsInt(&part->nghosts, ghosts));
+  PetscCall(PetscMalloc1(part->nghosts, &originals));
+  for (PetscInt g = 0; g < part->nghosts; g++) {
+    originals[g]     = (PetscSFNode){network->nodes[ghosts[g]].owner, place[ghosts[g]]};
+    place[ghosts[g]] = part->njunctions + g;
+  }
+  PetscCall(PetscSFCreate(part->comm, &part->ghost_sf));
+  PetscCall(PetscSFSetGraph(part->ghost_sf, part->njunctions, part->nghosts, NULL, PETSC_OWN_POINTER, originals,
+                            PETSC_OWN_POINTER));
+  PetscCall(PetscFree(ghosts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PlanNodes(const Model *model, Part *part)
+{
+  const Network *network = model->network;
+  const PetscInt n       = model->njunctions;
+  PetscInt      *place;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscCalloc1(network->nnodes + 1, &place));
+  PetscCall(PetscMalloc1(n - model->ntwigs, &part->junction_order));
+  for (PetscInt t = 0; t < model->ntwigs; t++) place[model->twigs[t].junction] = NONE;
   for (PetscInt j = 0; j < n; j++) {
-    key[j] = 2 * owner[j] + star[j];
-    plan->counts[owner[j]].njunctions++;
-    plan->counts[owner[j]].nkept += !star[j];
+    if (place[j] != NONE && OwnsNode(network, j)) part->junction_order[place[j] = part->njunctions++] = j;
   }
-  PetscCall(OrderByKey(n, key, 2 * (PetscInt)size, plan->junction_order));
-  for (PetscInt i = 0; i < n; i++) {
-    place[plan->junction_order[i]] = i;
-    plan->junction_order[i]        = core->junctions[plan->junction_order[i]];
-  }
-  PetscCall(PetscFree2(star, key));
+  PetscCall(UpdateCopies(network->junction_sf, MPIU_INT, place));
+  PetscCall(PlanGhosts(model, place, part));
+  for (PetscInt i = n; i <= network->nnodes; i++) place[i] = part->njunctions + part->nghosts + i - n;
+  for (PetscInt b = 0; b < part->nbranches; b++)
+    part->ends[b] = (Ends){place[part->ends[b].from], place[part->ends[b].to]};
+  PetscCall(PetscFree(place));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void ListSegments(const Model *model, const Core *core, PetscInt chain, Plan *plan)
-{
-  plan->segment_order[plan->nsegments++] = core->branches[chain];
-  for (PetscInt t = core->first_twig[chain]; t < core->first_twig[chain + 1]; t++) {
-    plan->segment_order[plan->nsegments++] = model->twigs[t].link;
-  }
-}
-
-static PetscErrorCode PlanBranches(const Model *model, const Core *core, PetscMPIInt size, const PetscInt owner[],
-                                   const PetscInt place[], Plan *plan)
-{
-  const PetscInt n = core->graph.njunctions, nbranches = core->graph.nbranches;
-  PetscInt      *key;
-
-  PetscFunctionBeginUser;
-  PetscCall(PetscMalloc1(nbranches, &key));
-  for (PetscInt b = 0; b < nbranches; b++) {
-    const PetscInt from = core->graph.routes[b].from, to = core->graph.routes[b].to;
-    const PetscInt rank = from < n ? owner[from] : to < n ? owner[to] : 0;
-    const int group = b < core->nchains ? GROUP_CHAINS : IsRegulator(&core->graph, b) ? GROUP_REGULATORS : GROUP_OTHERS;
-    const PetscInt length = group == GROUP_CHAINS ? 1 + core->first_twig[b + 1] - core->first_twig[b] : 0;
-
-    key[b]                           = NGROUPS * rank + group;
-    plan->ends[core->branches[b]]    = (Ends){from < n ? place[from] : n - 1 - from, to < n ? place[to] : n - 1 - to};
-    plan->lengths[core->branches[b]] = length;
-    plan->counts[rank].nbranches++;
-    plan->counts[rank].nregulators += group == GROUP_REGULATORS;
-    plan->counts[rank].nchains += group == GROUP_CHAINS;
-    plan->counts[rank].nsegments += length;
-  }
-  PetscCall(OrderByKey(nbranches, key, NGROUPS * (PetscInt)size, plan->branch_order));
-  for (PetscInt i = 0; i < nbranches; i++) {
-    if (plan->branch_order[i] < core->nchains) ListSegments(model, core, plan->branch_order[i], plan);
-    plan->branch_order[i] = core->branches[plan->branch_order[i]];
-  }
-  PetscCall(PetscFree(key));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode PlanCreate(const Model *model, PetscMPIInt size, Plan *plan)
-{
-  const PetscInt n = model->njunctions, nbranches = model->nbranches;
-  Core           core;
-  PetscInt      *owner, *place;
-
-  PetscFunctionBeginUser;
-  PetscCall(CoreCreate(model, &core));
-  PetscCall(PetscCalloc6(size, &plan->counts, nbranches, &plan->branch_order, n, &plan->junction_order, nbranches,
-                         &plan->segment_order, nbranches, &plan->ends, nbranches, &plan->lengths));
-  PetscCall(PetscMalloc2(n, &owner, n, &place));
-  PetscCall(PlanJunctions(&core, size, owner, place, plan));
-  PetscCall(PlanBranches(model, &core, size, owner, place, plan));
-  PetscCall(PetscFree2(owner, place));
-  PetscCall(CoreDestroy(&core));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode PlanDestroy(Plan *plan)
+/* Collective. Gives the part its counts, orders, ends and ghosts, and the model the places of its branches. */
+PetscErrorCode PartPlan(Model *model, Part *part)
 {
   PetscFunctionBeginUser;
-  PetscCall(PetscFree6(plan->counts, plan->branch_order, plan->junction_order, plan->segment_order, plan->ends,
-                       plan->lengths));
+  PetscCall(PlanBranches(model, part));
+  PetscCall(PlanNodes(model, part));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

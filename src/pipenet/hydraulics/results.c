@@ -10,19 +10,19 @@ static PetscReal Shortfall(const Model *model, const PetscReal head[], PetscInt 
 {
   const Route *route = &model->routes[b];
 
-  return LawLoss(&model->branches[b].law, model->network->curves, q, slope) - (head[route->from] - head[route->to]);
+  return LawLoss(&BranchAt(model, b)->law, model->network->curves, q, slope) - (head[route->from] - head[route->to]);
 }
 
 static inline PetscReal SeepageAt(const Model *model, const PetscReal head[], PetscInt b)
 {
-  if (!Seeps(&model->branches[b])) return 0;
-  return Seepage(&model->branches[b], head[model->routes[b].from] - head[model->routes[b].to]);
+  if (!Seeps(BranchAt(model, b))) return 0;
+  return Seepage(BranchAt(model, b), head[model->routes[b].from] - head[model->routes[b].to]);
 }
 
 /* One that passes nothing may still hold its setting, or stand open, if nothing is drawn behind it */
 static LinkStatus StatusOfIdleRegulator(const Model *model, PetscInt k)
 {
-  const Branch   *branch = &model->branches[k];
+  const Branch   *branch = BranchAt(model, k);
   const PetscReal from = model->head[model->routes[k].from], to = model->head[model->routes[k].to];
   const PetscReal excess = branch->holds == HOLDS_END ? to - branch->target : branch->target - from;
 
@@ -32,7 +32,7 @@ static LinkStatus StatusOfIdleRegulator(const Model *model, PetscInt k)
 
 static LinkStatus StatusOfLink(const Model *model, const Conditions *conditions, PetscInt k, PetscReal flow)
 {
-  const Branch  *branch = &model->branches[k];
+  const Branch  *branch = BranchAt(model, k);
   const LinkType type   = model->network->links[k].type;
   PetscReal      slope;
 
@@ -51,11 +51,12 @@ static LinkStatus StatusOfLink(const Model *model, const Conditions *conditions,
   return conditions->status[k];
 }
 
-void ModelGetSolution(const Model *model, const Conditions *conditions, Solution *solution)
+PetscErrorCode ModelGetSolution(const Model *model, const Conditions *conditions, Solution *solution)
 {
   const Network *network = model->network;
   const PetscInt n       = model->njunctions;
 
+  PetscFunctionBeginUser;
   for (PetscInt i = 0; i < network->nnodes; i++) {
     solution->head[i]         = model->head[i];
     solution->outflow[i]      = i < n ? ServedDemand(&model->junctions[i]) : 0;
@@ -64,7 +65,7 @@ void ModelGetSolution(const Model *model, const Conditions *conditions, Solution
   }
   for (PetscInt b = 0; b < model->nbranches; b++) {
     const Route    *route = &model->routes[b];
-    const PetscReal q     = IsClosed(&model->branches[b]) ? 0 : model->flow[b] + SeepageAt(model, model->head, b);
+    const PetscReal q     = IsClosed(BranchAt(model, b)) ? 0 : model->flow[b] + SeepageAt(model, model->head, b);
 
     if (route->role == ROLE_LINK) solution->flow[b] = q;
     else if (route->role == ROLE_RETURN) solution->flow[route->element] -= q;
@@ -76,18 +77,26 @@ void ModelGetSolution(const Model *model, const Conditions *conditions, Solution
   for (PetscInt k = 0; k < network->nlinks; k++) {
     solution->status[k] = StatusOfLink(model, conditions, k, solution->flow[k]);
   }
+  PetscCall(UpdateCopies(network->junction_sf, MPIU_REAL, solution->outflow));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Like PetscMax(), but a NaN wins */
-static PetscReal Worse(PetscReal error, PetscReal other)
+/* The largest error in a link or in a junction */
+typedef struct {
+  PetscReal error;
+  PetscInt  index;
+} Worst;
+
+/* A NaN counts as infinite */
+static inline void NoteError(Worst *worst, PetscReal error, PetscInt index)
 {
-  return other <= error || PetscIsNanReal(error) ? error : other;
+  if (!(error <= worst->error)) *worst = (Worst){PetscIsNanReal(error) ? (PetscReal)INFINITY : error, index};
 }
 
 /* In feet, by how much a link at the flow q breaks its law. Where the law is steep, q may be off by its tolerance. */
 static PetscReal LawError(const Model *model, const PetscReal head[], PetscInt b, PetscReal q)
 {
-  const Branch *branch = &model->branches[b];
+  const Branch *branch = BranchAt(model, b);
   const Route  *route  = &model->routes[b];
   PetscReal     slope, shortfall, error;
 
@@ -137,47 +146,73 @@ static PetscReal OutflowError(const Network *network, const Conditions *conditio
                   outflow - Outflow(&network->physics, node, demand, p + CHECK_FACTOR * HEAD_TOLERANCE));
 }
 
-/* Sets the errors of the outcome and whether it is solved, and if not says where the worst error is */
-PetscErrorCode ModelCheck(const Model *model, const Conditions *conditions, const Solution *solution, Outcome *outcome)
+static PetscErrorCode FindWorst(const Model *model, const Conditions *conditions, const Solution *solution, Worst *link,
+                                Worst *junction)
 {
-  const Network *network    = model->network;
-  PetscInt       worst_link = 0, worst_junction = 0;
+  const Network *network = model->network;
   PetscReal     *imbalance;
 
   PetscFunctionBeginUser;
   PetscCall(PetscMalloc1(network->nnodes, &imbalance));
   PetscCall(PetscArraycpy(imbalance, solution->outflow, network->nnodes));
-  outcome->head_error = outcome->flow_error = 0;
   for (PetscInt b = 0; b < model->nbranches && model->routes[b].role <= ROLE_RETURN; b++) {
     const PetscInt  k = model->routes[b].element;
-    const PetscReal q = solution->flow[k], forward = PetscMax(q, model->branches[k].lower);
-    const PetscReal error = LawError(model, solution->head, b, b == k ? forward : forward - q);
+    const PetscReal q = solution->flow[k], forward = PetscMax(q, BranchAt(model, k)->lower);
 
+    NoteError(link, LawError(model, solution->head, b, b == k ? forward : forward - q), k);
     if (b == k) {
-      const PetscReal passed = IsClosed(&model->branches[k]) ? SeepageAt(model, solution->head, k) : q;
+      const PetscReal passed = IsClosed(BranchAt(model, k)) ? SeepageAt(model, solution->head, k) : q;
 
       imbalance[model->routes[k].from] += passed;
       imbalance[model->routes[k].to] -= passed;
     }
-    if (error > outcome->head_error) worst_link = k;
-    outcome->head_error = Worse(outcome->head_error, error);
   }
   for (PetscInt j = 0; j < model->njunctions; j++) {
-    const PetscReal error = Worse(PetscAbsReal(imbalance[j]), OutflowError(network, conditions, solution, j));
-
-    if (error > outcome->flow_error) worst_junction = j;
-    outcome->flow_error = Worse(outcome->flow_error, error);
+    if (!OwnsNode(network, j)) continue;
+    NoteError(junction, PetscAbsReal(imbalance[j]), j);
+    NoteError(junction, OutflowError(network, conditions, solution, j), j);
   }
   PetscCall(PetscFree(imbalance));
-  outcome->solved = PETSC_FALSE;
-  if (!(outcome->head_error <= CHECK_FACTOR * HEAD_TOLERANCE)) {
-    PetscCall(PetscSNPrintf(outcome->diagnosis, sizeof(outcome->diagnosis), "link %s is %g %s off its law",
-                            network->links[worst_link].id, (double)(outcome->head_error * network->units.length),
-                            network->units.length_name));
-  } else if (!(outcome->flow_error <= CHECK_FACTOR * FLOW_TOLERANCE)) {
-    PetscCall(PetscSNPrintf(outcome->diagnosis, sizeof(outcome->diagnosis), "junction %s is %g %s out of balance",
-                            network->nodes[worst_junction].id, (double)(outcome->flow_error * network->units.flow),
-                            network->units.flow_name));
-  } else outcome->solved = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A law that is broken comes before any balance */
+static PetscErrorCode NameWorst(const Network *network, const Worst *link, const Worst *junction, Outcome *outcome)
+{
+  const Units *units   = &network->units;
+  Remarks      remarks = {.most = 1};
+
+  PetscFunctionBeginUser;
+  if (link->error > CHECK_FACTOR * HEAD_TOLERANCE) {
+    PetscCall(RemarksAdd(&remarks, -link->error, 0, network->links[link->index].number, 0,
+                         "link %s is %g %s off its law", network->links[link->index].id,
+                         (double)(link->error * units->length), units->length_name));
+  } else if (outcome->head_error <= CHECK_FACTOR * HEAD_TOLERANCE && junction->error > 0) {
+    PetscCall(RemarksAdd(&remarks, -junction->error, 0, network->nodes[junction->index].number, 0,
+                         "junction %s is %g %s out of balance", network->nodes[junction->index].id,
+                         (double)(junction->error * units->flow), units->flow_name));
+  }
+  PetscCall(RemarksMerge(network->comm, &remarks));
+  PetscCall(PetscStrncpy(outcome->diagnosis, remarks.list->text, sizeof(outcome->diagnosis)));
+  PetscCall(RemarksReset(&remarks));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets the errors of the outcome and whether it is solved, and if not says where the worst error is */
+PetscErrorCode ModelCheck(const Model *model, const Conditions *conditions, const Solution *solution, Outcome *outcome)
+{
+  Worst     link = {0, NONE}, junction = {0, NONE};
+  PetscReal errors[2];
+
+  PetscFunctionBeginUser;
+  PetscCall(FindWorst(model, conditions, solution, &link, &junction));
+  errors[0] = link.error;
+  errors[1] = junction.error;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, errors, 2, MPIU_REAL, MPI_MAX, model->network->comm));
+  outcome->head_error = errors[0];
+  outcome->flow_error = errors[1];
+  outcome->solved =
+      (PetscBool)(errors[0] <= CHECK_FACTOR * HEAD_TOLERANCE && errors[1] <= CHECK_FACTOR * FLOW_TOLERANCE);
+  if (!outcome->solved) PetscCall(NameWorst(model->network, &link, &junction, outcome));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

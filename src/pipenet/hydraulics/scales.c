@@ -58,8 +58,9 @@ PetscErrorCode ModelFindScales(Model *model)
     for (PetscInt i = 0; i < n; i++) {
       const PetscInt j = sweep % 2 ? n - 1 - i : i;
 
-      LimitByNeighbors(model, j, demand[j]);
+      if (OwnsNode(network, j)) LimitByNeighbors(model, j, demand[j]);
     }
+    PetscCall(CombineCopies(network->link_sf, MPIU_MIN, model->flow_scale));
   }
   PetscCall(PetscFree(demand));
   PetscFunctionReturn(PETSC_SUCCESS);

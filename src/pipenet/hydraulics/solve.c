@@ -1,4 +1,4 @@
-/* One solve: rank 0 updates the model, all ranks solve it, and rank 0 gets the result */
+/* One solve: updates the model, and leaves in it what the solver finds */
 #include "supply.h"
 
 static PetscErrorCode CreateSNES(Solver solver)
@@ -6,7 +6,7 @@ static PetscErrorCode CreateSNES(Solver solver)
   KSP ksp;
 
   PetscFunctionBeginUser;
-  PetscCall(SNESCreate(solver->comm, &solver->snes));
+  PetscCall(SNESCreate(solver->part->comm, &solver->snes));
   PetscCall(SNESSetType(solver->snes, SNESIPSR));
   PetscCall(SNESGetKSP(solver->snes, &ksp));
   PetscCall(KSPSetUpElimination(ksp, solver->part));
@@ -15,17 +15,14 @@ static PetscErrorCode CreateSNES(Solver solver)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SolverCreate(MPI_Comm comm, const Network *network, PetscBool rationed, Solver *created)
+PetscErrorCode SolverCreate(const Network *network, PetscBool rationed, Solver *created)
 {
-  Solver      solver;
-  PetscMPIInt rank;
+  Solver solver;
 
   PetscFunctionBeginUser;
   PetscCall(PetscNew(&solver));
-  solver->comm = comm;
-  PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  if (rank == 0) PetscCall(ModelCreate(network, rationed, &solver->model));
-  PetscCall(PartCreate(comm, solver->model, &solver->part));
+  PetscCall(ModelCreate(network, rationed, &solver->model));
+  PetscCall(PartCreate(solver->model, &solver->part));
   PetscCall(CreateSNES(solver));
   *created = solver;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -61,22 +58,18 @@ static PetscErrorCode Iterate(Solver solver, PetscBool changed, PetscInt *iterat
 /* Leaves the solver's last point in the model, and adds to the iterations. Stranded demands are left out. */
 PetscErrorCode SolverRun(Solver solver, const Conditions *conditions, PetscInt *iterations, SNESConvergedReason *reason)
 {
-  Model *model   = solver->model;
-  int    changed = 0;
+  Model *const model = solver->model;
 
   PetscFunctionBeginUser;
-  if (model) {
-    PetscCall(ModelUpdate(model, conditions));
-    changed = model->changed;
-  }
-  PetscCallMPI(MPI_Bcast(&changed, 1, MPI_INT, 0, solver->comm));
-  PetscCall(PartUpdate(solver->part, model, (PetscBool)changed));
-  PetscCall(Iterate(solver, (PetscBool)changed, iterations, reason));
+  PetscCall(ModelUpdate(model, conditions));
+  PartUpdate(solver->part);
+  PetscCall(Iterate(solver, model->changed, iterations, reason));
+  model->changed = PETSC_FALSE;
   if (*reason < 0 && solver->warm) { /* the last solution may be a trap, as behind a pump that was blocked */
     solver->warm = PETSC_FALSE;
     PetscCall(Iterate(solver, PETSC_FALSE, iterations, reason));
   }
-  PetscCall(PartGather(solver->part, solver->equations->x, model));
+  PetscCall(PartGetSolution(solver->part, solver->equations->x, model));
   solver->warm = (PetscBool)(*reason > 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,7 +6,9 @@
    loops are those of the spanning tree of least slope, so that each is ruled by the one link that no other loop has.
 
    A loop that no flow can balance has only fixed losses, such as two PBVs side by side. The network then has no
-   solution. */
+   solution.
+
+   Such loops are few, so every rank makes a small model of all of them and balances that. */
 #include "model.h"
 
 #define SLIGHT_SLOPE 1e-3 /* feet per cfs. A link that is steeper keeps the aids' effect under 0.1% of a flow. */
@@ -46,7 +48,7 @@ static PetscReal NetLoss(const Model *model, PetscInt b, PetscReal q, PetscReal 
   const Route    *route = &model->routes[b];
   const PetscReal from  = route->from >= model->njunctions ? model->head[route->from] : 0;
   const PetscReal to    = route->to >= model->njunctions ? model->head[route->to] : 0;
-  const PetscReal loss  = LawStatedLoss(&model->branches[b].law, model->network->curves, q, slope);
+  const PetscReal loss  = LawStatedLoss(&BranchAt(model, b)->law, model->network->curves, q, slope);
 
   *size += PetscAbsReal(loss) + PetscAbsReal(from) + PetscAbsReal(to);
   return loss - from + to;
@@ -54,14 +56,14 @@ static PetscReal NetLoss(const Model *model, PetscInt b, PetscReal q, PetscReal 
 
 static PetscBool IsOnBound(const Model *model, PetscInt b)
 {
-  return (PetscBool)(model->flow[b] - model->branches[b].lower <= ON_BOUND ||
-                     model->branches[b].upper - model->flow[b] <= ON_BOUND);
+  return (PetscBool)(model->flow[b] - BranchAt(model, b)->lower <= ON_BOUND ||
+                     BranchAt(model, b)->upper - model->flow[b] <= ON_BOUND);
 }
 
 /* Pumps are left out, as are links that the heads keep shut or throttled */
 static PetscBool IsSlight(const Model *model, PetscInt b, PetscBool *aided)
 {
-  const Branch *branch = &model->branches[b];
+  const Branch *branch = BranchAt(model, b);
   const Route  *route  = &model->routes[b];
   PetscReal     loss, slope, stated_slope;
 
@@ -75,8 +77,13 @@ static PetscBool IsSlight(const Model *model, PetscInt b, PetscBool *aided)
   return PETSC_TRUE;
 }
 
-/* Takes leaves off the graph of the given branches while there are any, but never the sources. Each leaf is listed in
-   `order` with its branch in `up`. `degree` ends above 0 on the loops. */
+static PetscBool MayPeel(const Model *model, PetscInt node)
+{
+  return (PetscBool)(node < model->njunctions && (!model->ncopies || OwnsNode(model->network, node)));
+}
+
+/* Takes leaves off the graph of the given branches while there are any, but never the sources or a copy. Each leaf is
+   listed in `order` with its branch in `up`. `degree` ends above 0 on the loops. */
 static void Peel(Forest *forest, PetscInt n, const PetscInt branches[], PetscInt degree[])
 {
   const Model *model = forest->model;
@@ -90,7 +97,7 @@ static void Peel(Forest *forest, PetscInt n, const PetscInt branches[], PetscInt
   }
   forest->nordered = 0;
   for (PetscInt i = 0; i < 2 * n; i++) {
-    for (PetscInt node = NodeOf(model, branches[i / 2], i % 2); degree[node] == 1 && node < model->njunctions;) {
+    for (PetscInt node = NodeOf(model, branches[i / 2], i % 2); degree[node] == 1 && MayPeel(model, node);) {
       const PetscInt b = up[node];
 
       forest->order[forest->nordered++] = node;
@@ -207,7 +214,7 @@ static PetscReal Room(const Model *model, const Loop *loop, PetscReal direction)
   PetscReal room = ENDLESS_FLOW;
 
   for (PetscInt i = 0; i < loop->n; i++) {
-    const Branch   *branch = &model->branches[loop->branches[i]];
+    const Branch   *branch = BranchAt(model, loop->branches[i]);
     const PetscReal q      = model->flow[loop->branches[i]];
 
     room = PetscMin(room, (PetscReal)loop->signs[i] * direction > 0 ? branch->upper - q : q - branch->lower);
@@ -256,30 +263,147 @@ static PetscReal Sweep(Forest *forest, Loop *loop)
   return most;
 }
 
-/* Gives the number of branches on a loop that cannot be balanced, or 0, and the first MOST_CONFLICTING of them */
-PetscErrorCode ModelCorrectSplits(Model *model, PetscInt *nconflicting, PetscInt conflicting[])
+static PetscErrorCode ForestSetUp(Model *model, Forest *forest)
 {
   const PetscInt nnodes = model->njunctions + 1;
-  Forest         forest = {.model = model};
-  Loop           loop   = {0};
-  PetscBool      aided  = PETSC_FALSE;
-  PetscReal      moved  = 1;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscMalloc7(model->nbranches, &forest.branches, nnodes, &forest.order, nnodes, &forest.up, nnodes,
-                         &forest.depth, nnodes, &forest.head, nnodes, &loop.branches, nnodes, &loop.signs));
+  *forest = (Forest){.model = model};
+  PetscCall(PetscMalloc5(model->nbranches, &forest->branches, nnodes, &forest->order, nnodes, &forest->up, nnodes,
+                         &forest->depth, nnodes, &forest->head));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ForestReset(Forest *forest)
+{
+  PetscFunctionBeginUser;
+  PetscCall(PetscFree5(forest->branches, forest->order, forest->up, forest->depth, forest->head));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives the number of branches on a loop that cannot be balanced, or 0, and the first MOST_CONFLICTING of them */
+static PetscErrorCode BalanceLoops(Model *model, PetscInt *nconflicting, PetscInt conflicting[])
+{
+  Forest    forest;
+  Loop      loop  = {0};
+  PetscReal moved = 1;
+
+  PetscFunctionBeginUser;
+  PetscCall(ForestSetUp(model, &forest));
+  PetscCall(PetscMalloc2(model->njunctions + 1, &loop.branches, model->njunctions + 1, &loop.signs));
+  PetscCall(PetscArrayzero(forest.head, model->njunctions + 1));
+  for (PetscInt b = 0; b < model->nbranches; b++) forest.branches[forest.nbranches++] = b;
+  KeepBranchesOnLoops(&forest);
+  PetscCall(GrowForest(&forest));
+  for (int sweep = 0; sweep < MOST_SWEEPS && moved > 0 && moved < ENDLESS_FLOW; sweep++) moved = Sweep(&forest, &loop);
+  *nconflicting = moved == ENDLESS_FLOW ? loop.n : 0;
+  PetscCall(PetscArraycpy(conflicting, loop.branches, PetscMin(*nconflicting, MOST_CONFLICTING)));
+  PetscCall(PetscFree2(loop.branches, loop.signs));
+  PetscCall(ForestReset(&forest));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A slight branch, as its owner tells it to all */
+typedef struct {
+  int64_t     key;
+  Branch      branch;
+  PetscReal   flow, head[2];
+  PetscInt    ends[2]; /* the numbers of junctions, or NONE */
+  PetscInt    index;   /* in the owner's model */
+  PetscMPIInt owner;
+} Strand;
+
+static Strand MakeStrand(const Model *model, PetscInt b)
+{
+  const PetscInt ends[2] = {model->routes[b].from, model->routes[b].to};
+  Strand strand = {BranchKey(model, b), *BranchAt(model, b), model->flow[b], {0, 0}, {0, 0}, b, model->network->rank};
+
+  for (int e = 0; e < 2; e++) {
+    strand.head[e] = model->head[ends[e]];
+    strand.ends[e] = ends[e] < model->njunctions ? model->network->nodes[ends[e]].number : NONE;
+  }
+  return strand;
+}
+
+/* Those that may lie on loops, of all ranks; none if no aid has changed a loss */
+static PetscErrorCode GatherStrands(Model *model, PetscInt *n, Strand **strands)
+{
+  PetscBool aided = PETSC_FALSE;
+  PetscInt  count = 0;
+  Forest    forest;
+  Strand   *own;
+
+  PetscFunctionBeginUser;
+  PetscCall(ForestSetUp(model, &forest));
   for (PetscInt b = 0; b < model->nbranches && model->routes[b].role <= ROLE_RETURN; b++) {
     if (IsSlight(model, b, &aided)) forest.branches[forest.nbranches++] = b;
   }
-  if (aided) KeepBranchesOnLoops(&forest);
-  if (aided && forest.nbranches) {
-    PetscCall(PetscArrayzero(forest.head, nnodes));
-    PetscCall(GrowForest(&forest));
-    for (int sweep = 0; sweep < MOST_SWEEPS && moved > 0 && moved < ENDLESS_FLOW; sweep++)
-      moved = Sweep(&forest, &loop);
+  PetscCall(AnyRank(model->network->comm, &aided));
+  if (!aided) forest.nbranches = 0;
+  KeepBranchesOnLoops(&forest);
+  PetscCall(PetscMalloc1(forest.nbranches, &own));
+  for (PetscInt i = 0; i < forest.nbranches; i++) {
+    if (OwnsBranch(model, forest.branches[i])) own[count++] = MakeStrand(model, forest.branches[i]);
   }
-  *nconflicting = moved == ENDLESS_FLOW ? loop.n : 0;
-  PetscCall(PetscArraycpy(conflicting, loop.branches, PetscMin(*nconflicting, MOST_CONFLICTING)));
-  PetscCall(PetscFree7(forest.branches, forest.order, forest.up, forest.depth, forest.head, loop.branches, loop.signs));
+  PetscCall(ForestReset(&forest));
+  PetscCall(GatherSorted(model->network->comm, count, sizeof(Strand), own, n, (void *)strands));
+  PetscCall(PetscFree(own));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* No more of a model than this file looks at. Each end at a source is a node of its own. */
+static PetscErrorCode Weave(const Strand strands[], Model *small)
+{
+  const PetscInt n = small->nbranches;
+  PetscInt      *numbers;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc1(2 * n, &numbers));
+  for (PetscInt i = 0; i < 2 * n; i++) {
+    if (strands[i / 2].ends[i % 2] != NONE) numbers[small->njunctions++] = strands[i / 2].ends[i % 2];
+  }
+  PetscCall(PetscSortRemoveDupsInt(&small->njunctions, numbers));
+  PetscCall(PetscMalloc5(n, &small->routes, n, &small->branches, n, &small->place, n, &small->flow,
+                         small->njunctions + 2 * n, &small->head));
+  for (PetscInt b = 0; b < n; b++) {
+    PetscInt ends[2];
+
+    for (int e = 0; e < 2; e++) {
+      if (strands[b].ends[e] == NONE) ends[e] = small->njunctions + 2 * b + e;
+      else PetscCall(PetscFindInt(strands[b].ends[e], small->njunctions, numbers, &ends[e]));
+      small->head[ends[e]] = strands[b].head[e];
+    }
+    small->routes[b]   = (Route){ends[0], ends[1], NONE, ROLE_LINK};
+    small->branches[b] = strands[b].branch;
+    small->place[b]    = b;
+    small->flow[b]     = strands[b].flow;
+  }
+  PetscCall(PetscFree(numbers));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives the number of branches on a loop that cannot be balanced, or 0, and the first MOST_CONFLICTING of them, with
+   NONE for those of other ranks */
+PetscErrorCode ModelCorrectSplits(Model *model, PetscInt *nconflicting, PetscInt conflicting[])
+{
+  const PetscMPIInt rank  = model->network->rank;
+  Model             small = {.network = model->network};
+  Strand           *strands;
+
+  PetscFunctionBeginUser;
+  *nconflicting = 0;
+  PetscCall(GatherStrands(model, &small.nbranches, &strands));
+  if (small.nbranches) {
+    PetscCall(Weave(strands, &small));
+    PetscCall(BalanceLoops(&small, nconflicting, conflicting));
+    for (PetscInt b = 0; b < small.nbranches; b++) {
+      if (strands[b].owner == rank) model->flow[strands[b].index] = small.flow[b];
+    }
+    for (PetscInt i = 0; i < PetscMin(*nconflicting, MOST_CONFLICTING); i++)
+      conflicting[i] = strands[conflicting[i]].owner == rank ? strands[conflicting[i]].index : NONE;
+    PetscCall(ModelShareFlows(model));
+    PetscCall(PetscFree5(small.routes, small.branches, small.place, small.flow, small.head));
+  }
+  PetscCall(PetscFree(strands));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,11 +5,11 @@
    pressure. */
 #include "supply.h"
 
-PetscErrorCode SupplyCreate(MPI_Comm comm, const Network *network, Supply *supply)
+PetscErrorCode SupplyCreate(const Network *network, Supply *supply)
 {
   PetscFunctionBeginUser;
   PetscCall(PetscNew(supply));
-  PetscCall(SolverCreate(comm, network, PETSC_FALSE, &(*supply)->full));
+  PetscCall(SolverCreate(network, PETSC_FALSE, &(*supply)->full));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -29,9 +29,9 @@ typedef enum {
   FINDING_FAILED
 } Finding;
 
-/* On rank 0: turns the solver's last point into a solution, or into a diagnosis of the failure */
+/* Turns the solver's last point into a solution, or into a diagnosis of the failure */
 static PetscErrorCode Conclude(Model *model, const Conditions *conditions, SNESConvergedReason reason,
-                               Solution *solution, Outcome *outcome, int *finding)
+                               Solution *solution, Outcome *outcome, Finding *finding)
 {
   PetscInt nconflicting, conflicting[MOST_CONFLICTING];
   Outcome  check = {0};
@@ -44,7 +44,7 @@ static PetscErrorCode Conclude(Model *model, const Conditions *conditions, SNESC
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (reason > 0) PetscCall(ModelSettle(model));
-  ModelGetSolution(model, conditions, solution);
+  PetscCall(ModelGetSolution(model, conditions, solution));
   PetscCall(ModelCheck(model, conditions, solution, &check));
   *finding            = reason > 0 && check.solved ? FINDING_SOLVED : FINDING_FAILED;
   outcome->head_error = check.head_error;
@@ -58,14 +58,13 @@ static PetscErrorCode Conclude(Model *model, const Conditions *conditions, SNESC
 }
 
 static PetscErrorCode Attempt(Supply supply, Solver solver, const Conditions *conditions, Solution *solution,
-                              Outcome *outcome, int *finding)
+                              Outcome *outcome, Finding *finding)
 {
   SNESConvergedReason reason;
 
   PetscFunctionBeginUser;
   PetscCall(SolverRun(solver, conditions, &outcome->iterations, &reason));
-  if (solver->model) PetscCall(Conclude(solver->model, conditions, reason, solution, outcome, finding));
-  PetscCallMPI(MPI_Bcast(finding, 1, MPI_INT, 0, solver->comm));
+  PetscCall(Conclude(solver->model, conditions, reason, solution, outcome, finding));
   solver->warm = (PetscBool)(*finding == FINDING_SOLVED);
   supply->last = solver;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -73,33 +72,27 @@ static PetscErrorCode Attempt(Supply supply, Solver solver, const Conditions *co
 
 /* Sets ran_short if there is a shortage that the graph alone does not show, and then solves for what can be served */
 static PetscErrorCode Ration(Supply supply, const Conditions *conditions, Solution *solution, Outcome *outcome,
-                             int *finding)
+                             Finding *finding)
 {
-  Model *model = supply->full->model;
-  int    found = 0;
+  PetscBool explained = PETSC_FALSE;
+  Model    *model;
 
   PetscFunctionBeginUser;
-  if (!supply->rationed)
-    PetscCall(SolverCreate(supply->full->comm, model ? model->network : NULL, PETSC_TRUE, &supply->rationed));
-  model = supply->rationed->model;
-  if (model) model->starved = NULL;
+  if (!supply->rationed) PetscCall(SolverCreate(supply->full->model->network, PETSC_TRUE, &supply->rationed));
+  model                  = supply->rationed->model;
+  model->starved         = NULL;
+  supply->ran_short      = PETSC_FALSE;
   supply->rationed->warm = PETSC_FALSE; /* the two solves are thousands of feet apart */
   PetscCall(Attempt(supply, supply->rationed, conditions, solution, outcome, finding));
-  if (model && *finding == FINDING_SOLVED) {
-    PetscBool explained;
-
-    PetscCall(ModelExplainShortage(model, conditions, outcome, &explained));
-    if (explained) found = ModelMarkRunaways(model, solution->starved);
-    model->starved = solution->starved;
-  }
-  PetscCallMPI(MPI_Bcast(&found, 1, MPI_INT, 0, supply->full->comm));
-  supply->ran_short      = (PetscBool)found;
+  if (*finding == FINDING_SOLVED) PetscCall(ModelExplainShortage(model, conditions, outcome, &explained));
+  if (explained) PetscCall(ModelMarkRunaways(model, solution->starved, &supply->ran_short));
+  model->starved         = solution->starved;
   supply->rationed->warm = PETSC_FALSE;
-  if (found) PetscCall(Attempt(supply, supply->rationed, conditions, solution, outcome, finding));
+  if (supply->ran_short) PetscCall(Attempt(supply, supply->rationed, conditions, solution, outcome, finding));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* On rank 0. A junction that is cut off has no pressure. */
+/* A junction that is cut off has no pressure */
 static PetscErrorCode Judge(Supply supply, const Conditions *conditions, Finding finding, Solution *solution,
                             Outcome *outcome)
 {
@@ -121,19 +114,18 @@ PetscErrorCode SupplySolve(Supply supply, const Conditions *conditions, Solution
 {
   Model *const    model     = supply->full->model;
   const PetscBool was_short = supply->ran_short;
-  int             finding = FINDING_FAILED, rationed_finding = FINDING_FAILED;
+  Finding         finding = FINDING_FAILED, rationed_finding = FINDING_FAILED;
 
   PetscFunctionBeginUser;
   outcome->diagnosis[0] = 0;
-  if (model) PetscCall(PetscArrayzero(solution->starved, model->njunctions));
+  PetscCall(PetscArrayzero(solution->starved, model->njunctions));
   if (was_short) PetscCall(Ration(supply, conditions, solution, outcome, &rationed_finding));
   if (!supply->ran_short) {
     outcome->diagnosis[0] = 0;
     PetscCall(Attempt(supply, supply->full, conditions, solution, outcome, &finding));
     if (finding == FINDING_FAILED && !was_short)
       PetscCall(Ration(supply, conditions, solution, outcome, &rationed_finding));
-  } else if (model) PetscCall(ModelUpdate(model, conditions));
-  if (model)
-    PetscCall(Judge(supply, conditions, (Finding)(supply->ran_short ? rationed_finding : finding), solution, outcome));
+  } else PetscCall(ModelUpdate(model, conditions));
+  PetscCall(Judge(supply, conditions, supply->ran_short ? rationed_finding : finding, solution, outcome));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,8 +6,7 @@
 
 /* One model on all ranks */
 typedef struct _n_Solver {
-  MPI_Comm  comm;
-  Model    *model; /* on rank 0 */
+  Model    *model;
   Part     *part;
   Equations equations;
   SNES      snes;
@@ -21,16 +20,16 @@ typedef struct _n_Supply {
   PetscBool ran_short; /* the last solve needed the rationed model */
 } * Supply;
 
-/* All are collective. Networks, conditions and solutions are NULL except on rank 0. */
+/* All are collective */
 
 /* solve.c */
-PetscErrorCode SolverCreate(MPI_Comm comm, const Network *network, PetscBool rationed, Solver *solver);
+PetscErrorCode SolverCreate(const Network *network, PetscBool rationed, Solver *solver);
 PetscErrorCode SolverRun(Solver solver, const Conditions *conditions, PetscInt *iterations,
                          SNESConvergedReason *reason);
 PetscErrorCode SolverDestroy(Solver *solver);
 
 /* supply.c */
-PetscErrorCode SupplyCreate(MPI_Comm comm, const Network *network, Supply *supply);
+PetscErrorCode SupplyCreate(const Network *network, Supply *supply);
 PetscErrorCode SupplySolve(Supply supply, const Conditions *conditions, Solution *solution, Outcome *outcome);
 PetscErrorCode SupplyDestroy(Supply *supply);
 

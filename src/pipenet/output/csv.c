@@ -4,15 +4,22 @@
 #define DIGITS      10  /* significant, in a value */
 #define PREFIX_SIZE 600 /* holds a time, a kind and the longest ID with every character doubled */
 #define BLOCK       32  /* a copy of this many bytes is two instructions, whereas one of the exact length is a call */
-#define BUFFER_SIZE 131072
 
 typedef struct {
-  FILE  *stream;
-  char  *next;
-  size_t id_start, prefix_length;
-  char   prefix[PREFIX_SIZE]; /* time,kind,id */
-  char   buffer[BUFFER_SIZE];
+  const Snapshot  *snapshot;
+  const Selection *selection;
+  char            *next;
+  size_t           id_start, prefix_length;
+  char             prefix[PREFIX_SIZE]; /* time,kind,id */
 } Writer;
+
+/* What its owner tells of a node or link, in the file's units */
+typedef struct {
+  double   values[3];
+  unsigned quantities; /* that it has rows for */
+  int      status;
+  double   more[]; /* the shortage of a junction or the power of a pump, if it has rows for them; then the ID */
+} Record;
 
 #define PutLiteral(s, text) ((char *)memcpy(s, text, sizeof(text)) + sizeof(text) - 1)
 
@@ -107,22 +114,16 @@ static char *PutId(char *s, const char id[])
   return id[n] || *id == '-' || *id == '=' || *id == '@' ? PutUnusualId(s, id) : s + n;
 }
 
-static void Flush(Writer *writer)
-{
-  (void)fwrite(writer->buffer, 1, (size_t)(writer->next - writer->buffer), writer->stream);
-  writer->next = writer->buffer;
-}
-
 static void SetKind(Writer *writer, Seconds time, const char kind[])
 {
   writer->id_start = (size_t)snprintf(writer->prefix, sizeof(writer->prefix), "%lld,%s,", (long long)time, kind);
 }
 
 /* Also makes room for all the rows of the node or link */
-static void SetId(Writer *writer, const char id[])
+static void SetId(Writer *writer, const char id[], Bytes *text)
 {
   writer->prefix_length = (size_t)(PutId(writer->prefix + writer->id_start, id) - writer->prefix);
-  if (writer->next - writer->buffer > BUFFER_SIZE - 8 * PREFIX_SIZE) Flush(writer);
+  writer->next          = BytesReserve(text, 8 * (size_t)PREFIX_SIZE);
 }
 
 static char *PutPrefix(const Writer *writer)
@@ -144,70 +145,115 @@ static void EndRow(Writer *writer, char *end)
 #define BeginRow(writer, quantity)   PutLiteral(PutPrefix(writer), "," quantity ",")
 #define Row(writer, quantity, value) EndRow(writer, PutNumber(BeginRow(writer, quantity), (double)(value)))
 
-void CsvWriteHeader(FILE *stream)
+void CsvWriteHeader(Output *output)
 {
-  (void)fputs("time,kind,id,quantity,value\n", stream);
+  if (output->stream) (void)fputs("time,kind,id,quantity,value\n", output->stream);
 }
 
-void CsvWriteText(FILE *stream, const char text[])
+const char *CsvQuote(const char text[], char field[MAX_FIELD])
 {
-  char field[2 * 512 + 3];
-
-  (void)fwrite(field, 1, (size_t)(PutUnusualId(field, text) - field), stream);
+  *PutUnusualId(field, text) = '\0';
+  return field;
 }
 
 #define Wants(quantities, name) ((quantities)&1U << QUANTITY_##name)
 
+static int CountMore(unsigned quantities)
+{
+  return quantities & SHORTAGE_QUANTITIES ? 3 : Wants(quantities, POWER) != 0;
+}
+
+static Record *AddRecord(Bytes *records, unsigned quantities, const char id[])
+{
+  const size_t length = strlen(id) + 1;
+  Record      *record = BytesAdd(records, sizeof(Record) + (size_t)CountMore(quantities) * sizeof(double) + length);
+
+  record->quantities = quantities;
+  record->status     = 0;
+  memcpy(record->more + CountMore(quantities), id, length);
+  return record;
+}
+
 /* A junction that has always been served has no rows of shortage */
-static void WriteNode(Writer *writer, const Snapshot *snapshot, unsigned quantities, PetscInt i)
+static void PackNode(void *ctx, PetscInt i, Bytes *records)
 {
-  const Network  *network  = snapshot->network;
-  const Solution *solution = snapshot->solution;
-  const Units    *units    = &network->units;
-  const Shortage *shortage;
+  const Writer   *writer     = ctx;
+  const Network  *network    = writer->snapshot->network;
+  const Solution *solution   = writer->snapshot->solution;
+  const Units    *units      = &network->units;
+  const unsigned  quantities = writer->selection->quantities & ~(1U << QUANTITY_POWER);
+  const Shortage *shortages  = quantities & SHORTAGE_QUANTITIES ? writer->snapshot->accounts->shortages : NULL;
+  const PetscBool ever       = (PetscBool)(shortages && i < network->njunctions && shortages[i].ever);
+  Record         *record;
 
-  SetId(writer, network->nodes[i].id);
-  if (Wants(quantities, HEAD)) Row(writer, "head", solution->head[i] * units->length);
-  if (Wants(quantities, PRESSURE)) Row(writer, "pressure", NodePressure(network, solution, i));
-  if (Wants(quantities, DEMAND)) Row(writer, "demand", solution->outflow[i] * units->flow);
-  if (!(quantities & SHORTAGE_QUANTITIES) || !snapshot->accounts->shortages || i >= network->njunctions) return;
-  shortage = &snapshot->accounts->shortages[i];
-  if (!shortage->ever) return;
-  if (Wants(quantities, UNSERVED))
-    Row(writer, "unserved", IsUnserved(solution->unserved[i]) ? solution->unserved[i] * units->flow : 0);
-  if (Wants(quantities, UNSERVED_VOLUME))
-    Row(writer, "unserved_volume", shortage->volume * PetscPowRealInt(units->length, 3));
-  if (Wants(quantities, UNSERVED_TIME)) Row(writer, "unserved_time", shortage->duration);
+  if (writer->selection->nodes && !writer->selection->nodes[i]) return;
+  record            = AddRecord(records, ever ? quantities : quantities & ~SHORTAGE_QUANTITIES, network->nodes[i].id);
+  record->values[0] = solution->head[i] * units->length;
+  record->values[1] = NodePressure(network, solution, i);
+  record->values[2] = solution->outflow[i] * units->flow;
+  if (!ever) return;
+  record->more[0] = IsUnserved(solution->unserved[i]) ? solution->unserved[i] * units->flow : 0;
+  record->more[1] = shortages[i].volume * PetscPowRealInt(units->length, 3);
+  record->more[2] = (double)shortages[i].duration;
 }
 
-static void WriteLink(Writer *writer, const Snapshot *snapshot, unsigned quantities, PetscInt k)
+static void FormatNode(void *ctx, const void *data, Bytes *text)
 {
-  const Network  *network  = snapshot->network;
-  const Solution *solution = snapshot->solution;
+  Writer *const  writer     = ctx;
+  const Record  *record     = data;
+  const unsigned quantities = record->quantities;
 
-  SetId(writer, network->links[k].id);
-  if (Wants(quantities, FLOW)) Row(writer, "flow", solution->flow[k] * network->units.flow);
-  if (Wants(quantities, VELOCITY)) Row(writer, "velocity", LinkVelocity(network, solution, k));
-  if (Wants(quantities, HEADLOSS)) Row(writer, "headloss", LinkHeadloss(network, solution, k));
-  if (Wants(quantities, STATUS))
-    EndRow(writer, stpcpy(BeginRow(writer, "status"), LinkStatusNames[solution->status[k]]));
-  if (Wants(quantities, POWER) && network->links[k].pump != NONE)
-    Row(writer, "power", snapshot->accounts->pumps[network->links[k].pump].power);
+  SetId(writer, (const char *)(record->more + CountMore(quantities)), text);
+  if (Wants(quantities, HEAD)) Row(writer, "head", record->values[0]);
+  if (Wants(quantities, PRESSURE)) Row(writer, "pressure", record->values[1]);
+  if (Wants(quantities, DEMAND)) Row(writer, "demand", record->values[2]);
+  if (Wants(quantities, UNSERVED)) Row(writer, "unserved", record->more[0]);
+  if (Wants(quantities, UNSERVED_VOLUME)) Row(writer, "unserved_volume", record->more[1]);
+  if (Wants(quantities, UNSERVED_TIME)) Row(writer, "unserved_time", record->more[2]);
+  text->size = (size_t)(writer->next - text->data);
 }
 
-void CsvWrite(FILE *stream, const Snapshot *snapshot, const Selection *selection)
+static void PackLink(void *ctx, PetscInt k, Bytes *records)
 {
-  Writer writer;
+  const Writer   *writer     = ctx;
+  const Network  *network    = writer->snapshot->network;
+  const Solution *solution   = writer->snapshot->solution;
+  const PetscInt  pump       = network->links[k].pump;
+  const unsigned  quantities = writer->selection->quantities & (USUAL_QUANTITIES | (pump != NONE) << QUANTITY_POWER);
+  Record         *record;
 
-  writer.stream = stream;
-  writer.next   = writer.buffer;
+  if (writer->selection->links && !writer->selection->links[k]) return;
+  record            = AddRecord(records, quantities, network->links[k].id);
+  record->values[0] = solution->flow[k] * network->units.flow;
+  record->values[1] = LinkVelocity(network, solution, k);
+  record->values[2] = LinkHeadloss(network, solution, k);
+  record->status    = solution->status[k];
+  if (Wants(quantities, POWER)) record->more[0] = writer->snapshot->accounts->pumps[pump].power;
+}
+
+static void FormatLink(void *ctx, const void *data, Bytes *text)
+{
+  Writer *const  writer     = ctx;
+  const Record  *record     = data;
+  const unsigned quantities = record->quantities;
+
+  SetId(writer, (const char *)(record->more + CountMore(quantities)), text);
+  if (Wants(quantities, FLOW)) Row(writer, "flow", record->values[0]);
+  if (Wants(quantities, VELOCITY)) Row(writer, "velocity", record->values[1]);
+  if (Wants(quantities, HEADLOSS)) Row(writer, "headloss", record->values[2]);
+  if (Wants(quantities, STATUS)) EndRow(writer, stpcpy(BeginRow(writer, "status"), LinkStatusNames[record->status]));
+  if (Wants(quantities, POWER)) Row(writer, "power", record->more[0]);
+  text->size = (size_t)(writer->next - text->data);
+}
+
+PetscErrorCode CsvWrite(Output *output, const Snapshot *snapshot, const Selection *selection)
+{
+  Writer writer = {.snapshot = snapshot, .selection = selection};
+
+  PetscFunctionBeginUser;
   SetKind(&writer, snapshot->time, "node");
-  for (PetscInt i = 0; i < snapshot->network->nnodes; i++) {
-    if (!selection->nodes || selection->nodes[i]) WriteNode(&writer, snapshot, selection->quantities, i);
-  }
+  PetscCall(OutputCollate(output, snapshot->network, &(Listing){PETSC_FALSE, PackNode, FormatNode, &writer}));
   SetKind(&writer, snapshot->time, "link");
-  for (PetscInt k = 0; k < snapshot->network->nlinks; k++) {
-    if (!selection->links || selection->links[k]) WriteLink(&writer, snapshot, selection->quantities, k);
-  }
-  Flush(&writer);
+  PetscCall(OutputCollate(output, snapshot->network, &(Listing){PETSC_TRUE, PackLink, FormatLink, &writer}));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }

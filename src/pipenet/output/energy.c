@@ -9,6 +9,7 @@ void EnergyWrite(FILE *stream, const Accounts *accounts)
   const PetscBool metric  = (PetscBool)(network->units.length != 1);
   const PetscReal volume_an_hour =
       HOUR * (metric ? PetscPowRealInt(network->units.length, 3) : GALLONS_PER_CUBIC_FOOT / 1e6); /* of 1 cfs */
+  char field[MAX_FIELD];
 
   (void)fprintf(stream, "pump,usage_percent,efficiency_percent,kwh_per_%s,average_kw,peak_kw,cost_per_day,kwh,cost\n",
                 metric ? "m3" : "mgal");
@@ -24,7 +25,7 @@ void EnergyWrite(FILE *stream, const Accounts *accounts)
                                    pump->energy,
                                    pump->cost};
 
-    CsvWriteText(stream, network->links[network->pumps[p].link].id);
+    (void)fputs(CsvQuote(network->links[network->pumps[p].link].id, field), stream);
     for (size_t v = 0; v < PETSC_STATIC_ARRAY_LENGTH(values); v++) (void)fprintf(stream, ",%.8g", (double)values[v]);
     (void)fputc('\n', stream);
   }

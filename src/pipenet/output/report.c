@@ -9,25 +9,22 @@ enum {
   RATIONING_WARNING
 };
 
-/* The junctions of one warning */
-typedef struct {
-  PetscInt n, lowest[MAX_NAMED + 1]; /* the first few, in order of pressure */
-} Culprits;
-
 PetscErrorCode ReportSetUp(Report *report, const Network *network)
 {
   PetscFunctionBeginUser;
   report->network         = network;
   report->last_progress   = report->started;
   report->lowest_junction = NONE;
-  PetscCall(PetscCalloc1(PetscMax(network->nnodes, network->nlinks), &report->warned));
+  PetscCall(PetscHSetIJCreate(&report->warned));
+  PetscCall(PetscCalloc1(network->njunctions, &report->named));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ReportReset(Report *report)
 {
   PetscFunctionBeginUser;
-  PetscCall(PetscFree(report->warned));
+  PetscCall(PetscHSetIJDestroy(&report->warned));
+  PetscCall(PetscFree(report->named));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -38,7 +35,7 @@ PetscErrorCode ReportProgress(SNES snes, PetscInt iteration, PetscReal norm, voi
   PetscLogDouble now;
 
   PetscFunctionBeginUser;
-  if (!report->network) PetscFunctionReturn(PETSC_SUCCESS); /* not rank 0 */
+  if (report->network->rank != 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscTime(&now));
   if (now - report->last_progress < PetscClipInterval((now - report->started) / 5, 1, 30))
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -63,15 +60,6 @@ void ReportSolve(Report *report, const Outcome *outcome)
   report->flow_error = PetscMax(report->flow_error, outcome->flow_error);
 }
 
-/* Whether this is the first warning of its kind about the node or link */
-static PetscBool IsNews(Report *report, int kind, PetscInt index)
-{
-  const PetscBool news = (PetscBool) !(report->warned[index] & 1U << kind);
-
-  report->warned[index] |= (uint16_t)(1U << kind);
-  return news;
-}
-
 static void Warn(Report *report, int kind, const char text[])
 {
   const int64_t count = ++report->nwarnings[kind];
@@ -81,69 +69,76 @@ static void Warn(Report *report, int kind, const char text[])
   else Tell("warning", "%s", text);
 }
 
-static PetscErrorCode WarnOnce(WarningKind kind, PetscInt index, const char text[], void *report)
+static PetscErrorCode WarnOnce(WarningKind kind, PetscInt number, const char text[], void *report)
 {
+  PetscBool news;
+
   PetscFunctionBeginUser;
-  if (IsNews(report, (int)kind, index)) Warn(report, (int)kind, text);
+  PetscCall(PetscHSetIJQueryAdd(((Report *)report)->warned, (PetscHashIJKey){kind, number}, &news));
+  if (news) Warn(report, (int)kind, text);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void AddCulprit(const Snapshot *snapshot, PetscInt junction, Culprits *culprits)
+/* Unless an earlier warning of this kind has counted it. The lowest pressures come first. */
+static PetscErrorCode AddCulprit(Report *report, const Snapshot *snapshot, int kind, PetscInt j, Remarks *culprits)
 {
-  const PetscReal pressure = NodePressure(snapshot->network, snapshot->solution, junction);
-  PetscInt *const lowest   = culprits->lowest;
-  PetscInt        place    = PetscMin(culprits->n, MAX_NAMED);
+  const Network      *network  = report->network;
+  const PetscReal     pressure = NodePressure(network, snapshot->solution, j);
+  const unsigned char bit      = (unsigned char)(1U << (kind - WARNING_KINDS));
 
-  for (; place && pressure < NodePressure(snapshot->network, snapshot->solution, lowest[place - 1]); place--)
-    lowest[place] = lowest[place - 1];
-  lowest[place] = junction;
-  culprits->n++;
+  PetscFunctionBeginUser;
+  if (report->named[j] & bit) PetscFunctionReturn(PETSC_SUCCESS);
+  report->named[j] |= bit;
+  PetscCall(RemarksAdd(culprits, Ranking(pressure), 0, network->nodes[j].number, kind, "%s (%.4g %s)",
+                       network->nodes[j].id, (double)pressure, network->units.pressure_name));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void WarnOfCulprits(Report *report, const Snapshot *snapshot, int kind, const char fault[],
-                           const Culprits *culprits)
+static PetscErrorCode WarnOfCulprits(Report *report, int kind, const char fault[], Remarks *culprits)
 {
-  const Network *network = report->network;
-  const PetscInt n       = culprits->n;
-  char           text[2048];
-  int            length;
+  char text[2048];
+  int  length;
 
-  if (!n) return;
-  length = snprintf(text, sizeof(text), "%s at junction%s", fault, n > 1 ? "s" : "");
-  for (PetscInt i = 0; i < PetscMin(n, MAX_NAMED); i++) {
-    const PetscInt j = culprits->lowest[i];
-
-    length +=
-        snprintf(text + length, sizeof(text) - (size_t)length, "%s %s (%.4g %s)", i ? "," : "", network->nodes[j].id,
-                 (double)NodePressure(network, snapshot->solution, j), network->units.pressure_name);
-  }
-  if (n > MAX_NAMED)
-    (void)snprintf(text + length, sizeof(text) - (size_t)length, " and %" PetscInt_FMT " more", n - MAX_NAMED);
+  PetscFunctionBeginUser;
+  PetscCall(RemarksMerge(report->network->comm, culprits));
+  if (!culprits->n) PetscFunctionReturn(PETSC_SUCCESS);
+  length = snprintf(text, sizeof(text), "%s at junction%s", fault, culprits->total > 1 ? "s" : "");
+  for (PetscInt i = 0; i < culprits->n; i++)
+    length += snprintf(text + length, sizeof(text) - (size_t)length, "%s %s", i ? "," : "", culprits->list[i].text);
+  if (culprits->total > MAX_NAMED)
+    (void)snprintf(text + length, sizeof(text) - (size_t)length, " and %" PetscInt_FMT " more",
+                   culprits->total - MAX_NAMED);
   Warn(report, kind, text);
+  PetscCall(RemarksReset(culprits));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void CheckPressures(Report *report, const Snapshot *snapshot)
+static PetscErrorCode CheckPressures(Report *report, const Snapshot *snapshot)
 {
   const Network  *network = report->network;
   const PetscReal required =
       network->physics.pressure_driven ? network->physics.required_pressure + NEGATIVE_PRESSURE : PETSC_MIN_REAL;
-  Culprits negative = {0}, short_of_water = {0};
+  Remarks negative = {.most = MAX_NAMED}, short_of_water = {.most = MAX_NAMED};
 
+  PetscFunctionBeginUser;
   for (PetscInt j = 0; j < network->njunctions; j++) {
     const PetscReal pressure = snapshot->solution->head[j] - network->nodes[j].elevation;
 
-    if (pressure < required && snapshot->solution->unserved[j] > 0 && IsNews(report, SHORTAGE_WARNING, j))
-      AddCulprit(snapshot, j, &short_of_water);
+    if (!OwnsNode(network, j)) continue;
+    if (pressure < required && snapshot->solution->unserved[j] > 0)
+      PetscCall(AddCulprit(report, snapshot, SHORTAGE_WARNING, j, &short_of_water));
     if (snapshot->solution->undetermined[j] || snapshot->solution->starved[j]) continue;
-    if (report->lowest_junction == NONE || pressure < report->lowest_pressure) {
+    if (report->lowest_junction == NONE ||
+        (pressure < report->lowest_pressure && Ranking(pressure) < Ranking(report->lowest_pressure))) {
       report->lowest_junction = j;
       report->lowest_pressure = pressure;
       report->lowest_time     = snapshot->time;
     }
-    if (pressure < NEGATIVE_PRESSURE && IsNews(report, NEGATIVE_WARNING, j)) AddCulprit(snapshot, j, &negative);
+    if (pressure < NEGATIVE_PRESSURE) PetscCall(AddCulprit(report, snapshot, NEGATIVE_WARNING, j, &negative));
   }
-  WarnOfCulprits(report, snapshot, SHORTAGE_WARNING, "too little pressure for the full demand", &short_of_water);
-  WarnOfCulprits(report, snapshot, NEGATIVE_WARNING, "negative pressure", &negative);
+  PetscCall(WarnOfCulprits(report, SHORTAGE_WARNING, "too little pressure for the full demand", &short_of_water));
+  PetscCall(WarnOfCulprits(report, NEGATIVE_WARNING, "negative pressure", &negative));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ReportStep(Report *report, Hydraulics hydraulics, const Outcome *outcome, const Snapshot *snapshot)
@@ -153,7 +148,7 @@ PetscErrorCode ReportStep(Report *report, Hydraulics hydraulics, const Outcome *
   if (report->time) PetscCall(ReportProgress(NULL, 0, 0, report)); /* a step may need no iteration */
   if (outcome->rationed && !report->rationed) Warn(report, RATIONING_WARNING, strstr(outcome->diagnosis, "junction"));
   report->rationed = outcome->rationed;
-  CheckPressures(report, snapshot);
+  PetscCall(CheckPressures(report, snapshot));
   PetscCall(HydraulicsWarn(hydraulics, snapshot->solution, WarnOnce, report));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -78,7 +78,7 @@ static PetscErrorCode Choose(Elements *elements, const char list[], PetscBool *v
   const char *noun   = elements->are_links ? "link" : "node";
   int         nwords = 0;
   char       *copy, *rest, **words;
-  PetscBool  *is_id;
+  int        *is_id;
 
   PetscFunctionBeginUser;
   if (!list) PetscFunctionReturn(PETSC_SUCCESS);
@@ -92,10 +92,17 @@ static PetscErrorCode Choose(Elements *elements, const char list[], PetscBool *v
     char      **word =
         (char **)bsearch((const void *)&id, (const void *)words, (size_t)nwords, sizeof(*words), CompareWords);
 
-    if (word) elements->chosen[i] = is_id[word - words] = PETSC_TRUE;
+    if (word) elements->chosen[i] = PETSC_TRUE;
+    if (word) is_id[word - words] = 1;
   }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, is_id, nwords, MPI_INT, MPI_LOR, elements->network->comm));
   for (int w = 0; w < nwords && *valid; w++) {
-    if (is_id[w] || ChooseMany(elements, words[w])) continue;
+    PetscBool any;
+
+    if (is_id[w]) continue;
+    any = ChooseMany(elements, words[w]);
+    PetscCall(AnyRank(elements->network->comm, &any));
+    if (any) continue;
     Tell("error", "-csv_%ss: the network has no %s \"%s\"", noun, noun, words[w]);
     *valid = PETSC_FALSE;
   }

@@ -20,6 +20,7 @@ void PeriodSetDemands(Period *period)
     period->conditions.demand[network->demands[d].junction] += demand;
     period->system_demand += PetscMax(demand, 0);
   }
+  PetscCallAbort(network->comm, SumRealOverRanks(network->comm, &period->system_demand));
 }
 
 /* A pump's pattern sets its speed anew at every step, whatever a control or a rule did before */

@@ -23,25 +23,22 @@ static void NoteShutValves(Period *period)
 }
 
 /* Solves again for as long as controls on pressures change something */
-PetscErrorCode PeriodSolve(MPI_Comm comm, Period *period, Hydraulics hydraulics, Outcome *outcome)
+PetscErrorCode PeriodSolve(Period *period, Hydraulics hydraulics, Outcome *outcome)
 {
   const Control *control    = NULL;
   PetscInt       iterations = 0;
-  int            again      = 1;
+  int            count      = 0;
 
   PetscFunctionBeginUser;
-  for (int count = 0; again && count < MOST_SOLVES; count++) {
-    PetscCall(
-        HydraulicsSolve(hydraulics, period ? &period->conditions : NULL, period ? &period->solution : NULL, outcome));
+  do {
+    PetscCall(HydraulicsSolve(hydraulics, &period->conditions, &period->solution, outcome));
     iterations += outcome->iterations;
-    if (period) control = Review(period, outcome);
-    again = control != NULL;
-    PetscCallMPI(MPI_Bcast(&again, 1, MPI_INT, 0, comm));
-  }
+    control = Review(period, outcome);
+  } while (control && ++count < MOST_SOLVES);
   outcome->iterations = iterations;
-  if (again) outcome->solved = outcome->rationed = PETSC_FALSE;
-  if (period) NoteShutValves(period);
-  if (!period || !control) PetscFunctionReturn(PETSC_SUCCESS);
+  NoteShutValves(period);
+  if (!control) PetscFunctionReturn(PETSC_SUCCESS);
+  outcome->solved = outcome->rationed = PETSC_FALSE;
   PetscCall(PetscSNPrintf(
       outcome->diagnosis, sizeof(outcome->diagnosis),
       "the controls on link %s undo each other without end; see line %ld, on the pressure at junction %s",

@@ -1,64 +1,6 @@
 /* Splits a line into fields, and turns fields into keywords, numbers and times */
 #include "readimpl.h"
 
-#define MAX_WARNINGS 20 /* a fault that an exporter makes is on every line */
-
-/* It looks like a blank, so whatever else seems wrong with the line, this is the likely cause */
-static PetscBool HasNoBreakSpace(const Reader *reader)
-{
-  for (int i = 0; i < reader->nfields && reader->line == reader->fields_line; i++) {
-    if (strstr(reader->fields[i], "\xC2\xA0")) return PETSC_TRUE;
-  }
-  return PETSC_FALSE;
-}
-
-static void Say(const Reader *reader, const char severity[], const char format[], va_list arguments)
-{
-  char message[1024], line[32] = "";
-
-  (void)vsnprintf(message, sizeof(message), format, arguments);
-  for (char *s = message; *s; s++) {
-    if ((unsigned char)*s < ' ') *s = '?'; /* the file's bytes must not steer the terminal */
-  }
-  if (reader->line) (void)snprintf(line, sizeof(line), ":%ld", reader->line);
-  (void)fprintf(reader->request->messages, "%s%s: %s: %s%s\n", reader->request->path, line, severity, message,
-                HasNoBreakSpace(reader) ? " (the line holds a no-break space, which does not separate fields)" : "");
-}
-
-void ReaderFail(Reader *reader, const char format[], ...)
-{
-  va_list arguments;
-
-  if (reader->failed) return;
-  reader->failed = PETSC_TRUE;
-  va_start(arguments, format);
-  Say(reader, "error", format, arguments);
-  va_end(arguments);
-}
-
-void ReaderNote(Reader *reader, NoteKind kind, const char format[], ...)
-{
-  va_list arguments;
-
-  if (reader->failed || reader->noted & 1U << kind) return;
-  reader->noted |= 1U << kind;
-  va_start(arguments, format);
-  Say(reader, "note", format, arguments);
-  va_end(arguments);
-}
-
-/* For a faulty line that EPANET lets pass, and whose meaning is clear */
-void ReaderWarn(Reader *reader, const char format[], ...)
-{
-  va_list arguments;
-
-  if (reader->failed || reader->nwarnings > MAX_WARNINGS) return;
-  va_start(arguments, format);
-  Say(reader, "warning", reader->nwarnings++ < MAX_WARNINGS ? format : "this and later warnings are not shown",
-      arguments);
-  va_end(arguments);
-}
-
 static inline PetscBool IsDigit(char c)
 {
   return (PetscBool)(c >= '0' && c <= '9');
@@ -75,8 +17,9 @@ static char *EndUnclosedField(Reader *reader)
   return end;
 }
 
-/* Splits in place. A semicolon starts a comment; a field that starts with a quote runs to the next quote. */
-void ReaderSplit(Reader *reader, char line[])
+/* Splits in place, into so many fields at most. A semicolon starts a comment; a field that starts with a quote
+   runs to the next quote. */
+void ReaderSplit(Reader *reader, char line[], int most)
 {
   char *s = line;
 
@@ -84,7 +27,7 @@ void ReaderSplit(Reader *reader, char line[])
   reader->fields_line = reader->line;
   for (;;) {
     while (IsBlank(*s)) s++;
-    if (!*s || *s == ';') return;
+    if (!*s || *s == ';' || reader->nfields == most) return;
     if (*s == '"') {
       reader->fields[reader->nfields++] = ++s;
       s += strcspn(s, "\"");

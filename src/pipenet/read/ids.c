@@ -17,15 +17,21 @@ struct IdMap {
   PetscHMapId table;
 };
 
-/* FNV-1a, since numbered IDs collide in their thousands under PETSc's own string hash. The last byte is merely added,
-   so that consecutive IDs share a line of the cache. */
-static Key MakeKey(const char id[])
+/* FNV-1a, since numbered IDs collide in their thousands under PETSc's own string hash, with its high bits folded into
+   the low ones. The last byte is merely added, so that consecutive IDs share a line of the cache. */
+uint64_t HashId(const char id[])
 {
   uint64_t    hash = 0xCBF29CE484222325;
   const char *s    = id;
 
   for (; s[0] && s[1]; s++) hash = (hash ^ (unsigned char)*s) * 0x100000001B3;
-  return (Key){id, PetscHash_UInt64(hash) + (unsigned char)*s};
+  hash = (hash ^ hash >> 32) * 0x9E3779B97F4A7C15;
+  return (hash ^ hash >> 32) + (unsigned char)*s;
+}
+
+static Key MakeKey(const char id[])
+{
+  return (Key){id, (PetscHash_t)HashId(id)};
 }
 
 PetscErrorCode IdMapCreate(PetscInt capacity, IdMap **map)

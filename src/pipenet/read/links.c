@@ -11,9 +11,10 @@ static PetscErrorCode AddLink(Reader *reader, LinkType type, Link **added)
 
   PetscFunctionBeginUser;
   PetscCall(ReaderDefine(reader, reader->link_ids, "link", network->nlinks++));
-  *link      = (Link){.id = Field(reader, 0), .type = type, .initial_status = STATUS_OPEN, .pump = NONE, .curve = NONE};
-  link->from = FieldReference(reader, 1, reader->node_ids, "node");
-  link->to   = FieldReference(reader, 2, reader->node_ids, "node");
+  *link = (Link){.id = Field(reader, 0), .type = type, .initial_status = STATUS_OPEN, .pump = NONE, .curve = NONE};
+  link->number = reader->current->number;
+  link->from   = FieldReference(reader, 1, reader->node_ids, "node");
+  link->to     = FieldReference(reader, 2, reader->node_ids, "node");
   if (link->from == link->to) ReaderFail(reader, "link \"%s\" starts and ends at the same node", link->id);
   *added = link;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -223,7 +224,7 @@ PetscErrorCode FinishLeakage(Reader *reader)
     const PetscReal scale  = ORIFICE_CONSTANT * share * link->length * network->units.length / 100;
 
     for (int e = 0; e < 2; e++) {
-      if (ends[e] >= network->njunctions) continue;
+      if (ends[e] >= network->njunctions || !OwnsNode(network, ends[e])) continue;
       network->nodes[ends[e]].leak_area += scale * reader->leaks[k].area / PetscSqr(METERS_PER_FOOT);
       network->nodes[ends[e]].leak_expansion += scale * reader->leaks[k].expansion / METERS_PER_FOOT;
     }

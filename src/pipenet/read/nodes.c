@@ -9,7 +9,10 @@ static PetscErrorCode AddNode(Reader *reader, PetscReal elevation)
 
   PetscFunctionBeginUser;
   PetscCall(ReaderDefine(reader, reader->node_ids, "node", network->nnodes));
-  network->nodes[network->nnodes++] = (Node){.id = Field(reader, 0), .elevation = elevation / network->units.length};
+  network->nodes[network->nnodes++] = (Node){.id        = Field(reader, 0),
+                                             .number    = reader->current->number,
+                                             .owner     = reader->current->owner,
+                                             .elevation = elevation / network->units.length};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -131,6 +134,20 @@ PetscErrorCode ReadDemand(Reader *reader)
   network->demands[reader->has_categories[junction] ? network->ndemands++ : junction] =
       FieldDemand(reader, 1, junction);
   reader->has_categories[junction] = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The copy of another rank's junction has none */
+PetscErrorCode FinishDemands(Reader *reader)
+{
+  Network *const network = reader->network;
+  PetscInt       count   = 0;
+
+  PetscFunctionBeginUser;
+  for (PetscInt d = 0; d < network->ndemands; d++) {
+    if (OwnsNode(network, network->demands[d].junction)) network->demands[count++] = network->demands[d];
+  }
+  network->ndemands = count;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -54,7 +54,7 @@ static void SetInitialStatuses(Reader *reader, const char first[], const char la
   const PetscBool has_setting = (PetscBool)(FieldFind(reader, reader->nfields - 1, StatusWords) == NONE);
   PetscInt        count       = 0;
 
-  if (++reader->nranges * (int64_t)network->nlinks > MAX_RANGE_WORK)
+  if (++reader->nranges * (int64_t)network->all_links > MAX_RANGE_WORK)
     ReaderFail(reader, "there are too many ranges for a network of this size; name the links one by one");
   for (PetscInt k = 0; k < network->nlinks && !reader->failed; k++) {
     const Link *link   = &network->links[k];
@@ -63,13 +63,15 @@ static void SetInitialStatuses(Reader *reader, const char first[], const char la
     if (link->type == LINK_CV || (link->type == LINK_GPV && has_setting)) continue;
     if (low > 0 && high > 0 ? low <= number && number <= high
                             : strcmp(first, link->id) <= 0 && strcmp(link->id, last) <= 0) {
+      ReaderMoveToLink(reader, link->number);
       SetInitialStatus(reader, k);
       count++;
     }
   }
+  ReaderMoveToLink(reader, network->all_links + (count > 0));
   if (!count)
-    ReaderWarn(reader, "the line is read as the range of IDs from \"%.40s\" to \"%.40s\", which holds no link", first,
-               last);
+    ReaderWarnIfAllDo(reader, "the line is read as the range of IDs from \"%.40s\" to \"%.40s\", which holds no link",
+                      first, last);
   else if (reader->nfields > 3)
     ReaderWarn(reader, "the fields between the range and its status are ignored, as in EPANET");
 }

@@ -1,15 +1,18 @@
 /* What the parts of the reader share.
 
-   One pass finds the sections. They are then read in an order in which whatever a line refers to is already known, so
-   their order in the file does not matter. Each section has a function that reads one line, already split into fields.
-   The first error is reported and sets `failed`; after it the Field functions return harmless values in silence. */
+   Each rank loads a piece of the file and finds the sections in it. On several ranks the lines are then dealt out, so
+   that each rank has all the lines of its own network. The sections are read in an order in which whatever a line
+   refers to is already known, so their order in the file does not matter. Each section has a function that reads one
+   line, already split into fields. The first error is kept and sets `failed`; after it the Field functions return
+   harmless values in silence. */
 #ifndef PIPENET_READIMPL_H
 #define PIPENET_READIMPL_H
 
 #include "../operations.h"
 #include "../read.h"
+#include "text.h"
 
-#define MAX_ELEMENTS   50000000 /* lines of data in one section */
+#define MAX_ELEMENTS   50000000 /* lines of data in one section, on one rank */
 #define MAX_LINE_BYTES (1 << 20)
 #define MAX_ID_BYTES   255
 #define MAX_MAGNITUDE  1e30 /* so that no product of a few numbers overflows */
@@ -18,6 +21,68 @@
 #define METERS_PER_FOOT 0.3048
 
 typedef struct IdMap IdMap;
+
+typedef enum {
+  SECTION_OPTIONS,
+  SECTION_TIMES,
+  SECTION_PATTERNS,
+  SECTION_CURVES,
+  SECTION_JUNCTIONS,
+  SECTION_RESERVOIRS,
+  SECTION_TANKS,
+  SECTION_PIPES,
+  SECTION_PUMPS,
+  SECTION_VALVES,
+  SECTION_DEMANDS,
+  SECTION_EMITTERS,
+  SECTION_LEAKAGE,
+  SECTION_STATUS,
+  SECTION_CONTROLS,
+  SECTION_RULES,
+  SECTION_COORDINATES,
+  SECTION_VERTICES,
+  SECTION_TITLE,
+  SECTION_END,
+  SECTION_ROUGHNESS, /* a line of this and the next three earns a note, and no more */
+  SECTION_QUALITY,
+  SECTION_SOURCES,
+  SECTION_MIXING,
+  SECTION_ENERGY,
+  SECTION_REPORT,
+  SECTION_REACTIONS,
+  SECTION_LABELS,
+  SECTION_BACKDROP,
+  SECTION_TAGS,
+  NSECTIONS
+} Section;
+
+typedef struct {
+  char       *text;
+  PetscInt    line;   /* in the file */
+  PetscInt    number; /* in the whole network, of the node or link that it defines */
+  PetscMPIInt owner;  /* of the junction that it defines */
+} Line;
+
+/* The lines of data of one section, in the order of the file, however often the section is repeated */
+typedef struct {
+  PetscInt n, capacity;
+  Line    *lines;
+} Lines;
+
+/* The lines that a rank has */
+typedef struct {
+  Lines sections[NSECTIONS];
+  void *storage; /* of their text */
+} Sheet;
+
+/* The order of reading, and so of the messages: by stage, and within one by line */
+enum {
+  STAGE_TEXT,
+  STAGE_LINES,
+  STAGE_SECTIONS /* plus the section */
+};
+
+#define AFTER_ALL_LINES INT_MAX
 
 typedef enum {
   ANY_SIGN,
@@ -90,6 +155,10 @@ typedef struct {
   PetscBool          failed;
   unsigned           noted; /* a bit for each NoteKind */
   int                nwarnings;
+  Remarks           *messages;
+  PetscReal          place; /* in the order of reading, */
+  int64_t            turn;  /* and among the messages that the line there can have */
+  const Line        *current;
 
   long   line;        /* that a message names */
   long   fields_line; /* the one last split */
@@ -124,11 +193,30 @@ static inline PetscBool IsBareActive(const Action *action)
 
 extern const char *const StatusWords[]; /* as in LinkStatus */
 
+/* sections.c */
+int       SectionNamed(const char line[]);
+PetscBool SectionIsRead(const ReadRequest *request, int section);
+
+/* lines.c */
+PetscErrorCode LinesAdd(Lines *lines, Line line);
+PetscErrorCode SheetReset(Sheet *sheet);
+PetscErrorCode ReaderFindLines(Reader *reader, Text *text, Sheet *sheet);
+
+/* deal.c and parcels.c */
+PetscErrorCode ReaderDeal(Reader *reader, Sheet *sheet);
+PetscErrorCode SheetGather(MPI_Comm comm, const Sheet *sheet, Sheet *whole); /* on rank 0 */
+
+/* messages.c */
+void           ReaderMoveTo(Reader *reader, int stage, long line);
+void           ReaderMoveToLink(Reader *reader, PetscInt number);
+void           ReaderFail(Reader *reader, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
+void           ReaderNote(Reader *reader, NoteKind kind, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
+void           ReaderWarn(Reader *reader, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
+void           ReaderWarnIfAllDo(Reader *reader, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
+PetscErrorCode ReaderGiveMessages(Reader *reader);
+
 /* fields.c */
-void        ReaderFail(Reader *reader, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
-void        ReaderNote(Reader *reader, NoteKind kind, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
-void        ReaderWarn(Reader *reader, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
-void        ReaderSplit(Reader *reader, char line[]);
+void        ReaderSplit(Reader *reader, char line[], int most);
 void        ReaderExpectAtMost(Reader *reader, int nfields);
 PetscBool   HasStem(const char word[], const char stem[]);
 const char *Field(const Reader *reader, int i);
@@ -139,6 +227,7 @@ PetscReal   FieldNumber(Reader *reader, int i, const char what[], Sign sign);
 Seconds     FieldTime(Reader *reader, int i, const char what[]);
 
 /* ids.c */
+uint64_t       HashId(const char id[]);
 PetscErrorCode IdMapCreate(PetscInt capacity, IdMap **map);
 PetscErrorCode IdMapDestroy(IdMap **map);
 PetscInt       IdMapFind(const IdMap *map, const char id[]);
@@ -160,6 +249,7 @@ PetscErrorCode ReadEnergy(Reader *reader);
 PetscErrorCode  ReadPattern(Reader *reader);
 PetscErrorCode  FinishPatterns(Reader *reader);
 PetscErrorCode  ReadCurve(Reader *reader);
+PetscErrorCode  FinishCurves(Reader *reader);
 PetscInt        FieldPattern(Reader *reader, int i, PetscInt fallback);
 const RawCurve *FieldCurve(Reader *reader, int i);
 PetscErrorCode  ReaderConvertCurve(Reader *reader, const RawCurve *curve, CurveUse use, PetscInt *converted);
@@ -168,6 +258,7 @@ PetscErrorCode  ReaderConvertCurve(Reader *reader, const RawCurve *curve, CurveU
 PetscErrorCode ReadJunction(Reader *reader);
 PetscErrorCode ReadSource(Reader *reader);
 PetscErrorCode ReadDemand(Reader *reader);
+PetscErrorCode FinishDemands(Reader *reader);
 PetscErrorCode ReadEmitter(Reader *reader);
 
 /* links.c */

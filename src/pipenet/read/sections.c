@@ -1,48 +1,25 @@
-/* Finds the sections of an input file and reads them in an order of our own */
+/* Reads the sections of an input file in an order of our own */
 #include "readimpl.h"
-#include "text.h"
+
+#define MAX_FIELDS (MAX_LINE_BYTES / 2 + 1)
 
 typedef PetscErrorCode ReadFn(Reader *reader);
-
-typedef enum {
-  SECTION_OPTIONS,
-  SECTION_TIMES,
-  SECTION_PATTERNS,
-  SECTION_CURVES,
-  SECTION_JUNCTIONS,
-  SECTION_RESERVOIRS,
-  SECTION_TANKS,
-  SECTION_PIPES,
-  SECTION_PUMPS,
-  SECTION_VALVES,
-  SECTION_DEMANDS,
-  SECTION_EMITTERS,
-  SECTION_LEAKAGE,
-  SECTION_STATUS,
-  SECTION_CONTROLS,
-  SECTION_RULES,
-  SECTION_COORDINATES,
-  SECTION_VERTICES,
-  SECTION_TITLE,
-  SECTION_END,
-  SECTION_OTHERS
-} Section;
 
 static const struct {
   const char *heading;
   ReadFn     *read_line, *finish; /* either may be NULL */
-} sections[] = {
+} sections[NSECTIONS] = {
     [SECTION_OPTIONS]     = {"[OPTIONS]", ReadOption, FinishOptions},
     [SECTION_TIMES]       = {"[TIMES]", ReadTime, FinishTimes},
     [SECTION_PATTERNS]    = {"[PATTERNS]", ReadPattern, FinishPatterns},
-    [SECTION_CURVES]      = {"[CURVES]", ReadCurve, NULL},
+    [SECTION_CURVES]      = {"[CURVES]", ReadCurve, FinishCurves},
     [SECTION_JUNCTIONS]   = {"[JUNCTIONS]", ReadJunction, NULL},
     [SECTION_RESERVOIRS]  = {"[RESERVOIRS]", ReadSource, NULL},
     [SECTION_TANKS]       = {"[TANKS]", ReadSource, NULL},
     [SECTION_PIPES]       = {"[PIPES]", ReadPipe, NULL},
     [SECTION_PUMPS]       = {"[PUMPS]", ReadPump, NULL},
     [SECTION_VALVES]      = {"[VALVES]", ReadValve, NULL},
-    [SECTION_DEMANDS]     = {"[DEMANDS]", ReadDemand, NULL},
+    [SECTION_DEMANDS]     = {"[DEMANDS]", ReadDemand, FinishDemands},
     [SECTION_EMITTERS]    = {"[EMITTERS]", ReadEmitter, NULL},
     [SECTION_LEAKAGE]     = {"[LEAKAGE]", ReadLeakage, FinishLeakage},
     [SECTION_STATUS]      = {"[STATUS]", ReadStatus, NULL},
@@ -52,43 +29,19 @@ static const struct {
     [SECTION_VERTICES]    = {"[VERTICES]", ReadVertex, FinishVertices},
     [SECTION_TITLE]       = {"[TITLE]", NULL, NULL},
     [SECTION_END]         = {"[END]", NULL, NULL},
-    [SECTION_OTHERS]      = {"[ROUGHNESS]", ReadRoughness, NULL},
-    {"[QUALITY]", ReadQuality, NULL},
-    {"[SOURCES]", ReadQuality, NULL},
-    {"[MIXING]", ReadQuality, NULL},
-    {"[ENERGY]", ReadEnergy, NULL},
-    {"[REPORT]", NULL, NULL},
-    {"[REACTIONS]", NULL, NULL},
-    {"[LABELS]", NULL, NULL},
-    {"[BACKDROP]", NULL, NULL},
-    {"[TAGS]", NULL, NULL},
+    [SECTION_ROUGHNESS]   = {"[ROUGHNESS]", ReadRoughness, NULL},
+    [SECTION_QUALITY]     = {"[QUALITY]", ReadQuality, NULL},
+    [SECTION_SOURCES]     = {"[SOURCES]", ReadQuality, NULL},
+    [SECTION_MIXING]      = {"[MIXING]", ReadQuality, NULL},
+    [SECTION_ENERGY]      = {"[ENERGY]", ReadEnergy, NULL},
+    [SECTION_REPORT]      = {"[REPORT]", NULL, NULL},
+    [SECTION_REACTIONS]   = {"[REACTIONS]", NULL, NULL},
+    [SECTION_LABELS]      = {"[LABELS]", NULL, NULL},
+    [SECTION_BACKDROP]    = {"[BACKDROP]", NULL, NULL},
+    [SECTION_TAGS]        = {"[TAGS]", NULL, NULL},
 };
 
-#define NSECTIONS ((int)PETSC_STATIC_ARRAY_LENGTH(sections))
-
-/* The lines of data of one section, in the order of the file, however often the section is repeated */
-typedef struct {
-  PetscInt n, capacity;
-  struct {
-    char *text;
-    long  number;
-  } * lines;
-} Lines;
-
-static PetscErrorCode AddLine(Reader *reader, char text[], Lines *lines)
-{
-  PetscFunctionBeginUser;
-  if (lines->n == MAX_ELEMENTS) ReaderFail(reader, "the section is longer than the limit of %d lines", MAX_ELEMENTS);
-  if (lines->n == lines->capacity) {
-    lines->capacity = 2 * lines->capacity + 16;
-    PetscCall(PetscRealloc((size_t)lines->capacity * sizeof(*lines->lines), &lines->lines));
-  }
-  lines->lines[lines->n].text     = text;
-  lines->lines[lines->n++].number = reader->line;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static int SectionNamed(const char line[])
+int SectionNamed(const char line[])
 {
   for (int s = 0; s < NSECTIONS; s++) {
     if (HasStem(line, sections[s].heading)) return s;
@@ -96,49 +49,10 @@ static int SectionNamed(const char line[])
   return NONE;
 }
 
-/* The section that holds after a line which starts with a bracket */
-static int ReadHeading(Reader *reader, const char line[])
+PetscBool SectionIsRead(const ReadRequest *request, int section)
 {
-  const int section = SectionNamed(line);
-
-  if (section == NONE) ReaderFail(reader, "the section %.*s is unknown", (int)PetscMin(strcspn(line, ";"), 40), line);
-  else {
-    const char *rest = line + strlen(sections[section].heading);
-
-    while (IsBlank(*rest)) rest++;
-    if (*rest && *rest != ';') ReaderNote(reader, NOTE_AFTER_HEADING, "the text after the heading is ignored");
-  }
-  return section;
-}
-
-/* Cuts the text into lines and sorts them by section */
-static PetscErrorCode FindLines(Reader *reader, Text *text, Lines lines[])
-{
-  int   section    = NONE;
-  long  stray_line = 0;
-  char *end;
-
-  PetscFunctionBeginUser;
-  for (char *line = text->bytes; *line && !reader->failed; line = end + 1) {
-    end  = memchr(line, '\n', text->size - (size_t)(line - text->bytes));
-    *end = '\0';
-    reader->line++;
-    while (IsBlank(*line)) line++;
-    if (!*line || *line == ';') continue;
-    if (section == SECTION_END) {
-      ReaderNote(reader, NOTE_AFTER_END, "everything after [END] is ignored");
-      break;
-    }
-    if (end - line > MAX_LINE_BYTES)
-      ReaderFail(reader, "the line is longer than the limit of %d bytes", MAX_LINE_BYTES);
-    else if (*line == '[') section = ReadHeading(reader, line);
-    else if (section != NONE) PetscCall(AddLine(reader, line, &lines[section]));
-    else if (!stray_line) stray_line = reader->line;
-  }
-  reader->line = stray_line;
-  if (section == NONE) ReaderFail(reader, "this is not an EPANET input file: it has no section such as [JUNCTIONS]");
-  if (stray_line) ReaderNote(reader, NOTE_BEFORE_SECTIONS, "the text before the first section is ignored");
-  PetscFunctionReturn(PETSC_SUCCESS);
+  if (section == SECTION_COORDINATES || section == SECTION_VERTICES) return request->with_map;
+  return (PetscBool)(sections[section].read_line || section == SECTION_TITLE);
 }
 
 /* The number of lines bounds the number of everything */
@@ -160,7 +74,7 @@ static PetscErrorCode Allocate(Reader *reader, const Lines lines[])
   operations = network->operations;
   PetscCall(PetscMalloc4(lines[SECTION_CONTROLS].n, &operations->controls, nclauses, &operations->rules, nclauses,
                          &operations->premises, nclauses, &operations->actions));
-  if (reader->request->with_map) {
+  if (reader->request->with_map && network->nranks == 1) {
     PetscCall(PetscNew(&network->map));
     PetscCall(PetscCalloc3(nnodes, &network->map->nodes, nnodes, &network->map->placed, nlinks + 1,
                            &network->map->first_vertex));
@@ -179,13 +93,16 @@ static PetscErrorCode ReadSection(Reader *reader, int section, const Lines *line
 {
   PetscFunctionBeginUser;
   if (!sections[section].read_line) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!reader->request->with_map && (section == SECTION_COORDINATES || section == SECTION_VERTICES))
+  if (!reader->network->map && (section == SECTION_COORDINATES || section == SECTION_VERTICES))
     PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt i = 0; i < lines->n && !reader->failed; i++) {
-    reader->line = lines->lines[i].number;
-    ReaderSplit(reader, lines->lines[i].text);
+    reader->current = &lines->lines[i];
+    reader->line    = reader->current->line;
+    ReaderMoveTo(reader, STAGE_SECTIONS + section, reader->line);
+    ReaderSplit(reader, reader->current->text, MAX_FIELDS);
     if (!reader->failed) PetscCall(sections[section].read_line(reader));
   }
+  ReaderMoveTo(reader, STAGE_SECTIONS + section, AFTER_ALL_LINES);
   if (!reader->failed && sections[section].finish) PetscCall(sections[section].finish(reader));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -221,26 +138,29 @@ static PetscErrorCode KeepText(Network *network, const char path[], const Lines 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadText(Reader *reader, Text *text)
+static PetscErrorCode ReadSections(Reader *reader, const Lines lines[])
 {
-  Lines lines[NSECTIONS] = {{0}};
-
   PetscFunctionBeginUser;
-  PetscCall(PetscMalloc1(PetscMin(text->size, MAX_LINE_BYTES) / 2 + 1, &reader->fields));
-  PetscCall(FindLines(reader, text, lines));
-  reader->line = 0;
-  if (text->guessed) {
-    ReaderNote(reader, NOTE_ENCODING,
-               "the file is not Unicode and is read as " TEXT_GUESSED_ENCODING
-               "; if IDs come out misspelt, name its code page with -encoding");
-  }
-  if (!reader->failed) PetscCall(Allocate(reader, lines));
+  PetscCall(Allocate(reader, lines));
   for (int s = 0; s < NSECTIONS; s++) PetscCall(ReadSection(reader, s, &lines[s]));
+  ReaderMoveTo(reader, STAGE_SECTIONS + NSECTIONS, 0);
   reader->line = 0;
   if (!reader->network->nsources) ReaderFail(reader, "the network has no reservoir or tank");
-  if (!reader->network->nlinks) ReaderFail(reader, "the network has no pipe, pump or valve");
+  if (!reader->network->all_links) ReaderFail(reader, "the network has no pipe, pump or valve");
   if (!reader->failed) PetscCall(KeepText(reader->network, reader->request->path, &lines[SECTION_TITLE]));
-  for (int s = 0; s < NSECTIONS; s++) PetscCall(PetscFree(lines[s].lines));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReaderSetUp(MPI_Comm comm, const ReadRequest *request, Remarks *messages, Reader *reader)
+{
+  PetscFunctionBeginUser;
+  *reader = (Reader){.request = request, .messages = messages};
+  PetscCall(PetscMalloc1(MAX_FIELDS, &reader->fields));
+  PetscCall(PetscNew(&reader->network));
+  reader->network->comm = comm;
+  PetscCallMPI(MPI_Comm_rank(comm, &reader->network->rank));
+  PetscCallMPI(MPI_Comm_size(comm, &reader->network->nranks));
+  ReaderSetDefaults(reader);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -262,21 +182,69 @@ static PetscErrorCode ReaderReset(Reader *reader)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode NetworkRead(const ReadRequest *request, Network **network)
+/* Pictures are drawn by rank 0 from a network of its own */
+static PetscErrorCode ReadWhole(Reader *reader, const Sheet *sheet)
 {
-  Reader reader = {.request = request};
-  Text   text;
+  Network *const network = reader->network;
+  Reader         alone;
+  Sheet          whole;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscNew(&reader.network));
-  ReaderSetDefaults(&reader);
-  PetscCall(TextLoad(request->path, request->encoding, &text));
+  PetscCall(SheetGather(network->comm, sheet, &whole));
+  if (network->rank == 0) {
+    PetscCall(ReaderSetUp(PETSC_COMM_SELF, reader->request, reader->messages, &alone));
+    network->whole                = alone.network;
+    network->whole->all_junctions = network->all_junctions;
+    network->whole->all_links     = network->all_links;
+    PetscCall(ReadSections(&alone, whole.sections));
+    PetscCall(ReaderReset(&alone));
+  }
+  PetscCall(SheetReset(&whole));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadText(Reader *reader, Text *text)
+{
+  const PetscBool shared = (PetscBool)(reader->network->nranks > 1);
+  Sheet           sheet  = {0};
+
+  PetscFunctionBeginUser;
+  PetscCall(ReaderFindLines(reader, text, &sheet));
+  reader->line = 0;
+  if (text->guessed) {
+    ReaderNote(reader, NOTE_ENCODING,
+               "the file is not Unicode and is read as " TEXT_GUESSED_ENCODING
+               "; if IDs come out misspelt, name its code page with -encoding");
+  }
+  if (!reader->failed) {
+    if (shared && reader->request->with_map) PetscCall(ReadWhole(reader, &sheet));
+    if (shared) PetscCall(ReaderDeal(reader, &sheet));
+    PetscCall(ReadSections(reader, sheet.sections));
+  }
+  PetscCall(SheetReset(&sheet));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode NetworkRead(MPI_Comm comm, const ReadRequest *request, Network **network)
+{
+  Remarks messages = {.most = ALL_REMARKS};
+  Reader  reader;
+  Text    text;
+
+  PetscFunctionBeginUser;
+  PetscCall(ReaderSetUp(comm, request, &messages, &reader));
+  PetscCall(TextLoad(comm, request->path, request->encoding, &text));
+  ReaderMoveTo(&reader, STAGE_TEXT, reader.network->rank);
   reader.line = text.fault_line;
   if (text.fault[0]) ReaderFail(&reader, "%s", text.fault);
-  else PetscCall(ReadText(&reader, &text));
+  PetscCall(AnyRank(comm, &reader.failed));
+  if (!reader.failed) PetscCall(ReadText(&reader, &text));
   PetscCall(PetscFree(text.bytes));
+  PetscCall(ReaderGiveMessages(&reader));
   PetscCall(ReaderReset(&reader));
+  PetscCall(AnyRank(comm, &reader.failed));
   if (reader.failed) PetscCall(NetworkDestroy(&reader.network));
+  else PetscCall(NetworkConnect(reader.network));
   *network = reader.network;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -81,6 +81,17 @@ PetscErrorCode ReadCurve(Reader *reader)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The laws of links travel between ranks, so their curves have to be in the same places on all */
+PetscErrorCode FinishCurves(Reader *reader)
+{
+  PetscInt place;
+
+  PetscFunctionBeginUser;
+  for (PetscInt c = 0; c < reader->nraw_curves; c++)
+    PetscCall(ReaderConvertCurve(reader, &reader->raw_curves[c], CURVE_HEAD, &place));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* NULL only if the reader has failed. A curve that nothing uses may be in any order. */
 const RawCurve *FieldCurve(Reader *reader, int i)
 {

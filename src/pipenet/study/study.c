@@ -24,7 +24,7 @@ static PetscErrorCode Read(Study study, const char path[], const char encoding[]
   PetscCall(OpenMessages(study, &request.messages));
   plain   = newlocale(LC_ALL_MASK, "C", (locale_t)0);
   callers = uselocale(plain);
-  error   = NetworkRead(&request, &study->network);
+  error   = NetworkRead(PETSC_COMM_SELF, &request, &study->network);
   (void)uselocale(callers);
   if (plain) freelocale(plain);
   (void)fclose(request.messages);
@@ -86,7 +86,7 @@ int StudyRestart(Study study)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode KeepWarning(WarningKind kind, PetscInt index, const char text[], void *stream)
+static PetscErrorCode KeepWarning(WarningKind kind, PetscInt number, const char text[], void *stream)
 {
   PetscFunctionBeginUser;
   (void)fprintf(stream, "%s\n", text);
@@ -107,9 +107,9 @@ static PetscErrorCode Solve(Study study)
 
   PetscFunctionBeginUser;
   if (study->edits != study->network->edits) PetscCall(HydraulicsDestroy(&study->hydraulics));
-  if (!study->hydraulics) PetscCall(HydraulicsCreate(PETSC_COMM_SELF, study->network, &study->hydraulics));
+  if (!study->hydraulics) PetscCall(HydraulicsCreate(study->network, &study->hydraulics));
   study->edits = study->network->edits;
-  PetscCall(PeriodSolve(PETSC_COMM_SELF, study->period, study->hydraulics, outcome));
+  PetscCall(PeriodSolve(study->period, study->hydraulics, outcome));
   study->state.iterations = outcome->iterations;
   Report(study,
          outcome->solved     ? STUDY_DONE
