@@ -5,16 +5,23 @@
 #define FINISH_DROP 1e-2 /* of the error, before a finish is tried or tried again */
 #define TIE_DROP    1e-6 /* or whatever the steps and the guess do: at a tie of two terms neither settles */
 #define FRONT       1    /* times the root of the number of pairs: those that may still change in a settled guess */
+#define LONG_FRONT  100  /* changes of regime in one step: more than a small problem that cycles would show */
 #define PROGRESS    0.5  /* the factor by which a residual, a step or the changes of regime fall if all is well */
 #define USEFUL      0.95 /* the same for the residual, after a step that curvature has cut short */
 #define MANY_TERMS  1000 /* pairs, from which it counts that an interior step on disjunctions costs three others */
 #define BRISK       0.25 /* the factor by which the changes of regime fall while no front has to travel */
 
+/* The regime of the next active-set step. Where sweeps converge, it is that of the point they lead to. */
 static PetscErrorCode Guess(IPSRProbation *probation, IPSRIterate it, int source)
 {
+  const IPSRPoint model    = {it->spare.dx, it->work[0], NULL}; /* no corrector is in use */
+  IPSREvidence    evidence = {source, &it->point, it->w_other, it->direction.dx};
+
   PetscFunctionBegin;
-  PetscCall(IPSRGuessRegime(it->problem, &(IPSREvidence){source, &it->point, it->w_other, it->direction.dx},
-                            &probation->changes));
+  probation->swept = PETSC_FALSE;
+  if (source != IPSR_GUESS_FROM_SLACKS) PetscCall(IPSRNewtonRelax(it->newton, &it->point, &model, &probation->swept));
+  if (probation->swept) evidence = (IPSREvidence){.source = IPSR_GUESS_FROM_POINT, .point = &model};
+  PetscCall(IPSRGuessRegime(it->problem, &evidence, &probation->changes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -28,13 +35,13 @@ static PetscErrorCode Reserve(IPSRProbation *probation, IPSRIterate it)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A finish has guessed its regime from the slacks; the others go by the point, whose rows must be scaled */
+/* A warm start and a finish have guessed their regime. The fallback goes by the point, whose rows must be scaled. */
 PetscErrorCode IPSRBeginActiveSet(IPSRProbation *probation, IPSRIterate it, IPSRPhase phase)
 {
   PetscFunctionBegin;
   it->interior = PETSC_FALSE;
   it->trusted  = (PetscBool)(phase == IPSR_PHASE_FINISH);
-  if (phase != IPSR_PHASE_FINISH) PetscCall(Guess(probation, it, IPSR_GUESS_FROM_POINT));
+  if (phase == IPSR_PHASE_NEWTON) PetscCall(Guess(probation, it, IPSR_GUESS_FROM_POINT));
   probation->phase = phase;
   probation->steps = probation->idle = 0;
   probation->record = probation->before = it->norms.scaled;
@@ -50,22 +57,39 @@ static PetscBool IsWorthVenture(IPSRProblem problem)
                      !problem->forms[IPSR_FORM_PRODUCTS].present);
 }
 
-/* A guess looks good if it is near the last solution, or no row asks for a move that is large beside it */
-PetscErrorCode IPSRConsiderWarmStart(IPSRProbation *probation, IPSRIterate it)
+/* A guess looks good if no row asks for a move that is large beside it */
+static PetscErrorCode LooksGood(IPSRIterate it, PetscBool *good)
 {
   PetscReal worst = 0;
 
   PetscFunctionBegin;
-  if (!it->options->warm_start || !it->options->finish || it->problem->n2 == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  probation->venture = (PetscBool)(!probation->resumed && IsWorthVenture(it->problem));
-  if (!probation->resumed && !probation->venture && it->distance > IPSR_NEAR) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(IPSRScaleRows(it));
-  if (!probation->resumed && it->options->scaling) {
+  if (it->options->scaling) {
     PetscCall(IPSRResidual(it->problem, &it->point, &it->problem->scales, it->work[0]));
     PetscCall(VecNorm(it->work[0], NORM_INFINITY, &worst));
   }
-  if (PetscMax(worst, it->distance) <= IPSR_NEAR) probation->venture = PETSC_FALSE;
-  if (worst <= IPSR_NEAR || probation->venture) PetscCall(IPSRBeginActiveSet(probation, it, IPSR_PHASE_WARM));
+  *good = (PetscBool)(worst <= IPSR_NEAR);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Active-set steps come first after the last solution and from a guess that looks good. Where sweeps can correct the
+   regime they do from any guess, unless the grid is so fine that a front may have very many cells to go. */
+PetscErrorCode IPSRConsiderWarmStart(IPSRProbation *probation, IPSRIterate it)
+{
+  const PetscBool venture = IsWorthVenture(it->problem);
+  PetscBool       good = (PetscBool)(probation->resumed || it->distance <= IPSR_NEAR), positive = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (!it->options->warm_start || !it->options->finish || it->problem->n2 == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!probation->resumed) PetscCall(IPSRNewtonHasPositiveDiagonal(it->newton, &positive));
+  if (!good && !venture && (!positive || it->problem->n2 > IPSR_FINE_GRID)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IPSRScaleRows(it));
+  if (good && !probation->resumed) PetscCall(LooksGood(it, &good));
+  if (!good && !venture && !positive) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Guess(probation, it, IPSR_GUESS_FROM_POINT));
+  probation->relaxes = (PetscBool)(positive && probation->swept);
+  probation->venture = (PetscBool)(venture && !good);
+  if (good || venture || probation->relaxes) PetscCall(IPSRBeginActiveSet(probation, it, IPSR_PHASE_WARM));
+  else IPSRReleaseRegime(it->problem);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -94,11 +118,18 @@ static PetscBool ProvedCold(const IPSRProbation *probation, IPSRIterate it)
 {
   const PetscBool slow = (PetscBool)(it->norms.scaled > PROGRESS * probation->record);
 
-  if (probation->phase != IPSR_PHASE_WARM || probation->resumed) return PETSC_FALSE;
+  if (probation->phase != IPSR_PHASE_WARM || probation->resumed || probation->relaxes) return PETSC_FALSE;
   if (probation->venture) return (PetscBool)(slow && probation->changes > BRISK * probation->fewest_changes);
   if (probation->steps > 1) return (PetscBool)(probation->steps == 2 && it->step.norm > probation->norm && slow);
   if (!probation->changes) return (PetscBool)(it->norms.scaled >= probation->record);
   return (PetscBool)(it->step.norm > IPSR_NEAR * it->norms.x || slow);
+}
+
+/* A warm start whose only fault is that a long front moves slowly has reached a point worth keeping */
+static PetscBool IsCrawling(const IPSRProbation *probation, IPSRIterate it)
+{
+  return (PetscBool)(probation->phase == IPSR_PHASE_WARM && probation->swept && it->step.length == 1 &&
+                     probation->changes >= LONG_FRONT);
 }
 
 /* Progress is a residual that halves, a useful step that curvature has cut short, or half as many changes of regime as
@@ -124,6 +155,10 @@ PetscErrorCode IPSRReviewActiveSetStep(IPSRProbation *probation, IPSRIterate it,
     probation->idle   = 0;
     if (probation->phase == IPSR_PHASE_WARM) PetscCall(Reserve(probation, it));
   } else if (!damped && !settling && ++probation->idle >= patience[probation->phase]) *abandoned = PETSC_TRUE;
+  if (*abandoned && IsCrawling(probation, it)) {
+    probation->distance = it->step.scaled_norm;
+    PetscCall(VecCopy(it->point.x, probation->reserve));
+  }
   probation->fewest_changes = PetscMin(probation->fewest_changes, probation->changes);
   probation->norm           = it->step.norm;
   probation->before         = it->norms.scaled;

@@ -40,8 +40,10 @@ static PetscErrorCode InteriorStep(IPSRIterate it)
 /* A Newton step on the equations of the guessed regime */
 static PetscErrorCode ActiveSetStep(IPSRIterate it, const IPSRProbation *probation)
 {
+  const PetscBool settled = (PetscBool)(probation->steps > 0 && !probation->changes);
+
   PetscFunctionBegin;
-  PetscCall(IPSRFormMatrix(it, (PetscBool)(probation->steps > 0 && probation->norm <= SIMILAR_STEP * it->norms.x)));
+  PetscCall(IPSRFormMatrix(it, (PetscBool)(settled && probation->norm <= SIMILAR_STEP * it->norms.x)));
   PetscCall(PetscLogEventBegin(IPSR_Direction, it->problem->snes, 0, 0, 0));
   PetscCall(IPSRActiveSetDirection(it));
   PetscCall(PetscLogEventEnd(IPSR_Direction, it->problem->snes, 0, 0, 0));

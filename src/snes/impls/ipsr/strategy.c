@@ -55,12 +55,14 @@ PetscErrorCode IPSRStrategyBegin(IPSRStrategy *strategy, IPSRIterate it)
   it->style = attempts[0].style;
   PetscCall(IPSREnterDomain(it));
   PetscCall(IsResumed(strategy, it, &resumed));
-  *strategy = (IPSRStrategy){
-      .fresh      = PETSC_TRUE,
-      .probation  = {.phase = IPSR_PHASE_WARM, .resumed = resumed, .reserve = strategy->probation.reserve},
-      .origin     = strategy->origin,
-      .best       = strategy->best,
-      .best_fnorm = (PetscReal)INFINITY};
+  *strategy = (IPSRStrategy){.fresh      = PETSC_TRUE,
+                             .probation  = {.phase    = IPSR_PHASE_WARM,
+                                            .resumed  = resumed,
+                                            .distance = PETSC_INFINITY,
+                                            .reserve  = strategy->probation.reserve},
+                             .origin     = strategy->origin,
+                             .best       = strategy->best,
+                             .best_fnorm = (PetscReal)INFINITY};
   PetscCall(VecCopy(it->point.x, strategy->origin));
   PetscCall(VecCopy(it->point.x, strategy->best));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -95,7 +97,8 @@ static PetscErrorCode Start(IPSRStrategy *strategy, IPSRIterate it)
   }
   if (probation->phase != IPSR_PHASE_INTERIOR) PetscFunctionReturn(PETSC_SUCCESS);
   it->step.failure = SNES_CONVERGED_ITERATING; /* a Jacobian that is undefined on a face may be defined inside */
-  PetscCall(IPSRStartInterior(it));
+  PetscCall(IPSRStartInterior(it, probation->distance));
+  probation->distance = PETSC_INFINITY;
   PetscCall(VecNorm(it->problem->scales.unknowns, NORM_2, &strategy->horizon));
   strategy->horizon /= PETSC_MACHINE_EPSILON;
   strategy->mark = probation->last_error = it->first_error;

@@ -17,6 +17,8 @@ typedef enum {
 typedef struct {
   IPSRPhase phase;
   PetscBool resumed;        /* the guess is near the last solution */
+  PetscBool relaxes;        /* or each unknown pushes its own row up, so that sweeps can mend a poor guess */
+  PetscBool swept;          /* sweeps converged before the last guess of the regime */
   PetscBool venture;        /* the guess is poor, and active-set steps are tried because they are cheap */
   PetscReal last_error;     /* at the start of the interior steps, or when they were last left */
   PetscInt  finishes;       /* that were abandoned */
@@ -25,6 +27,7 @@ typedef struct {
   PetscInt  fewest_changes; /* in this run */
   PetscReal record, before; /* its least scaled residual, and that before the last step */
   PetscReal norm;           /* of the last direction */
+  PetscReal distance;       /* scaled, that a warm start which crawls may still have to go; else infinite */
   Vec       reserve;        /* where to return if it fails */
 } IPSRProbation;
 

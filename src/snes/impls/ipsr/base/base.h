@@ -7,6 +7,7 @@
 #define IPSR_MAX_MEMORY 32                          /* the largest value of -snes_ipsr_nonmonotone */
 #define IPSR_NBLOCKERS  8                           /* steps for which the slack that cut them short is remembered */
 #define IPSR_NO_BOUND   1.e20                       /* bounds and limits this far out stand for infinity */
+#define IPSR_FINE_GRID  5e4                         /* pairs, from which a front may have hundreds of cells to go */
 #define IPSR_ULPS       (8 * PETSC_MACHINE_EPSILON) /* the relative error that a few operations leave */
 
 /* What the user may set */
@@ -27,7 +28,7 @@ typedef struct {
   PetscInt            restarts; /* most restarts, or PETSC_DECIDE */
 } IPSROptions;
 
-PETSC_INTERN PetscLogEvent  IPSR_Matrix, IPSR_Direction, IPSR_Residual, IPSR_Scale;
+PETSC_INTERN PetscLogEvent  IPSR_Matrix, IPSR_Direction, IPSR_Residual, IPSR_Scale, IPSR_Relax;
 PETSC_INTERN PetscErrorCode IPSREventsRegister(void);
 
 static inline PetscBool IPSRIsFinite(PetscReal a)

@@ -1,7 +1,7 @@
 /* The events of -log_view */
 #include "base.h"
 
-PetscLogEvent IPSR_Matrix, IPSR_Direction, IPSR_Residual, IPSR_Scale;
+PetscLogEvent IPSR_Matrix, IPSR_Direction, IPSR_Residual, IPSR_Scale, IPSR_Relax;
 
 PetscErrorCode IPSREventsRegister(void)
 {
@@ -10,5 +10,6 @@ PetscErrorCode IPSREventsRegister(void)
   PetscCall(PetscLogEventRegister("IPSRDirection", SNES_CLASSID, &IPSR_Direction));
   PetscCall(PetscLogEventRegister("IPSRResidual", SNES_CLASSID, &IPSR_Residual));
   PetscCall(PetscLogEventRegister("IPSRScale", SNES_CLASSID, &IPSR_Scale));
+  PetscCall(PetscLogEventRegister("IPSRRelax", SNES_CLASSID, &IPSR_Relax));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -8,9 +8,8 @@
 
 #define KEPT_PRODUCT 0.1 /* of what a step aimed a pair at; the same as Gondzio's beta_min */
 
-/* Among so many pairs whole patches cross their bounds together, which hardly changes their rows. So nothing passes
-   between an unknown and its multiplier: each just keeps a share of its value. */
-#define FINE_GRID  5e4
+/* On a fine grid whole patches cross their bounds together, which hardly changes their rows. So nothing passes between
+   an unknown and its multiplier: each just keeps a share of its value. */
 #define KEPT_SLACK 0.03
 
 typedef struct {
@@ -253,7 +252,7 @@ static PetscErrorCode Retract_Bounds(IPSRForm form, const PetscReal from[], Pets
     const PetscReal least = KEPT_PRODUCT * (PetscMax(1 - length, 0) * from[2 * k] * from[2 * k + 1] + length * centre);
     PetscReal       width = PETSC_INFINITY, distance;
 
-    if (problem->n2 > FINE_GRID) {
+    if (problem->n2 > IPSR_FINE_GRID) {
       move[i] += Sign(bounds, k) * PetscMax(KEPT_SLACK * from[2 * k] - w[2 * k], 0);
       w[2 * k + 1] = PetscMax(w[2 * k + 1], KEPT_SLACK * from[2 * k + 1]);
       continue;
@@ -326,7 +325,8 @@ static PetscErrorCode Start_Bounds(IPSRForm form, PetscReal mu, IPSRPoint *point
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A bound is active if its row presses on it harder than it is far, or if the last step ran into it */
+/* A bound is active if its row presses on it harder than it is far, or if the last step ran into it. At a tie it is not,
+   or a plateau that rests on it would be let go by one cell a step. */
 static PetscErrorCode GuessFromResiduals(IPSRForm form, const IPSRPoint *point, Vec step)
 {
   IPSRProblem        problem = form->problem;
@@ -344,8 +344,8 @@ static PetscErrorCode GuessFromResiduals(IPSRForm form, const IPSRPoint *point, 
     const PetscReal moved = dx && kind[i] == IPSR_ROW_USER ? dx[i] : 0;
 
     if (kind[i] == IPSR_ROW_FIXED || kind[i] == IPSR_ROW_REPLACED) continue;
-    if (push > above || (above == 0 && (moved < 0 || push == 0))) kind[i] = IPSR_ROW_LOWER;
-    else if (push < below || (below == 0 && (moved > 0 || push == 0))) kind[i] = IPSR_ROW_UPPER;
+    if (push > above || (above == 0 && moved < 0)) kind[i] = IPSR_ROW_LOWER;
+    else if (push < below || (below == 0 && moved > 0)) kind[i] = IPSR_ROW_UPPER;
     else kind[i] = IPSR_ROW_USER;
   }
   PetscCall(IPSRRestoreOptionalArray(step, &dx));

@@ -142,7 +142,9 @@ static PetscErrorCode CopyEntries(PetscInt n, Vec from, Vec to)
 /* The set-up comes first, to save the solve if a factorization breaks down. It copies the type of the last vectors. */
 static PetscErrorCode SetUpAndSolve(IPSRNewton newton, PetscBool transpose, Vec rhs, Vec solution)
 {
-  KSP ksp = newton->problem->snes->ksp;
+  KSP            ksp = newton->problem->snes->ksp;
+  KSPNormType    norm;
+  PetscErrorCode ierr;
 
   PetscFunctionBegin;
   if (newton->status.solves <= 1 || newton->watch.broken) {
@@ -155,7 +157,12 @@ static PetscErrorCode SetUpAndSolve(IPSRNewton newton, PetscBool transpose, Vec 
     PetscCall(IPSRAnyRank(newton->problem->comm, &newton->watch.broken));
   }
   ksp->its = 0;
-  if (!newton->watch.broken) PetscCall((transpose ? KSPSolveTranspose : KSPSolve)(ksp, rhs, solution));
+  if (newton->watch.broken) PetscFunctionReturn(PETSC_SUCCESS);
+  norm = ksp->normtype;
+  if (newton->true_norm) ksp->normtype = KSP_NORM_UNPRECONDITIONED;
+  ierr          = (transpose ? KSPSolveTranspose : KSPSolve)(ksp, rhs, solution);
+  ksp->normtype = norm;
+  PetscCall(ierr);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

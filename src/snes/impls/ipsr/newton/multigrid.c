@@ -1,9 +1,11 @@
 /* The defaults that suit multigrid on a Newton matrix with a barrier in it. The user's own choices are left alone. */
 #include "newtonimpl.h"
+#include <petsc/private/kspimpl.h>
 #include <petsc/private/pcmgimpl.h>
 
 #define LIGHT_PINS    1e-3 /* pinned rows that weigh little drop out of the Galerkin products, as if cut off there */
-#define INTERIOR_RTOL 1e-2 /* an interior direction is only an aim at the central path, and needs few digits */
+#define INTERIOR_RTOL 1e-2 /* an interior direction is only an aim at the central path, and needs few digits, */
+#define TRUE_RTOL     0.1  /* and fewer of the true residual, which falls more slowly at first */
 
 static PetscErrorCode HasOption(PC pc, const char name[], PetscBool *given)
 {
@@ -92,24 +94,28 @@ PetscErrorCode IPSRMultigridSetUp(IPSRNewton newton, PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Under multigrid the preconditioned residual is the error, so a loose tolerance is safe */
+/* A cycle reduces all parts of the error alike, so a loose tolerance is safe. CG spends one cycle of its few on a test
+   of the preconditioned residual, and none on a test of the true one, which is also what the search goes by. */
 PetscErrorCode IPSRMultigridTolerance(IPSRNewton newton, PC pc, PetscReal *rtol)
 {
-  IPSRProblem problem = newton->problem;
-  SNES        snes    = newton->problem->snes;
-  PetscBool   multigrid, given;
+  SNES      snes = newton->problem->snes;
+  PetscBool multigrid, given, cg;
 
   PetscFunctionBegin;
-  if (*rtol != IPSR_KSP_DEFAULT_RTOL || snes->ksp_ewconv || problem->n2 == 0 || !IPSRNewtonIsInterior(newton))
+  newton->true_norm = PETSC_FALSE;
+  if (*rtol != IPSR_KSP_DEFAULT_RTOL || snes->ksp_ewconv || newton->problem->n2 == 0)
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &multigrid, PCMG, PCGAMG, PCHYPRE, PCML, ""));
   if (!multigrid) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(HasOption(pc, "-ksp_rtol", &given));
-  if (!given) *rtol = INTERIOR_RTOL;
+  if (given) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompare((PetscObject)snes->ksp, KSPCG, &cg));
+  newton->true_norm = (PetscBool)(cg && snes->ksp->normtype_set == KSP_NORM_DEFAULT);
+  if (IPSRNewtonIsInterior(newton)) *rtol = newton->true_norm ? TRUE_RTOL : INTERIOR_RTOL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After a short active-set step the coarse operators will still do, as the finest smoother sees the new matrix */
+/* After a short step in the same regime the coarse operators will still do, as the finest smoother sees the new matrix */
 PetscErrorCode IPSRMultigridKeepsHierarchy(IPSRNewton newton, PC pc, PetscBool *keeps)
 {
   IPSRProblem problem = newton->problem;

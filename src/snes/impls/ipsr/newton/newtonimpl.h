@@ -7,6 +7,7 @@
      multigrid.c    defaults for multigrid
      pcipsr.c       the default preconditioner
      matrix.c       forms the Newton matrix in the stand-ins
+     relaxation.c   sweeps that look ahead, for the guess of the regime
      entries.c      what the entries tell
      operator.c     the stand-in for one of the user's matrices
      loan.c         lets the user's own Mat objects act as their stand-ins while the KSP runs
@@ -81,12 +82,13 @@ struct _n_IPSRNewton {
   IPSRNewtonStatus status;
 
   /* The KSP */
-  PetscBool        lent;     /* it is running, and the user's matrices act as their stand-ins */
-  PetscBool        refresh;  /* the next solve is owed a new preconditioner, whatever the lag */
-  PetscBool        reuse;    /* the solves with this matrix keep the old one */
-  PetscObjectId    taken;    /* the stand-in that was taken from it after the last solve, or 0, */
-  PetscObjectState analyzed; /* and the pattern that it knew then */
-  Vec              plain[2]; /* right-hand side and solution, if the user's vectors are nested and its matrix is not */
+  PetscBool        lent;      /* it is running, and the user's matrices act as their stand-ins */
+  PetscBool        refresh;   /* the next solve is owed a new preconditioner, whatever the lag */
+  PetscBool        reuse;     /* the solves with this matrix keep the old one */
+  PetscBool        true_norm; /* this run tests the unpreconditioned residual */
+  PetscObjectId    taken;     /* the stand-in that was taken from it after the last solve, or 0, */
+  PetscObjectState analyzed;  /* and the pattern that it knew then */
+  Vec              plain[2];  /* right-hand side and solution, if the user's vectors are nested and its matrix is not */
   PetscBool        stabilized; /* its type is BiCGStab by our choice */
   IPSRWatch        watch;
 

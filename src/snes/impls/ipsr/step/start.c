@@ -1,13 +1,15 @@
 /* Starting points: Step 1 of Wang's algorithm, on which the paper is silent */
 #include "step.h"
 
-#define DEPTH       0.35 /* of a starting point behind a bound, in the scale of the unknown */
+#define DEPTH       0.35 /* of a starting point behind a bound, in the scale of the unknown, */
+#define LEAST_DEPTH 1e-6 /* however near a solution it is, */
 #define LIMIT_DEPTH 0.03 /* and as a share of that behind a domain limit, on which a solution may well lie */
 #define TERM_DEPTH  0.4  /* or in a problem with slacks, as a limited fraction is often one of them too */
 #define MOST_DEPTHS 12   /* that are tried, each a tenth of the one before, for F to be defined, */
 #define WARY_DEPTHS 3    /* and for it not to have saturated, */
 #define SATURATED   2    /* which is to change this many times less than predicted */
 #define LEAST_MU    1e-4 /* at the start; less would leave the first steps no room */
+#define NEAR_SHARE  0.1  /* of a typical row, for a multiplier: the move inside has itself roughened the residual */
 #define MOST_WEIGHT 1e6  /* of F'F, for a start that all but satisfies F */
 
 /* Moves x to a distance of depth times its scale from the faces given, or to the middle if they are closer */
@@ -108,21 +110,31 @@ PetscErrorCode IPSREnterDomain(IPSRIterate it)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Finds an interior point near the current one, scales the rows there, and chooses the slacks */
-PetscErrorCode IPSRStartInterior(IPSRIterate it)
+/* The products fit the residual of a typical row. Near a solution they also fit the distance from it. */
+static PetscReal FirstMu(IPSRIterate it, PetscReal depth)
 {
-  PetscReal mu;
+  PetscReal typical;
+
+  if (it->problem->n2 == 0) return 0;
+  typical = it->norms.scaled / PetscSqrtReal(it->problem->n2);
+  return depth < DEPTH ? NEAR_SHARE * depth * typical : PetscClipInterval(typical, LEAST_MU, 1);
+}
+
+/* Finds an interior point near the current one, scales the rows there, and chooses the slacks. The distance is the
+   scaled one from a solution, as far as that is known. */
+PetscErrorCode IPSRStartInterior(IPSRIterate it, PetscReal distance)
+{
+  const PetscReal depth = PetscClipInterval(distance, LEAST_DEPTH, DEPTH);
 
   PetscFunctionBegin;
-  if (it->problem->box.lower || it->problem->box.upper) PetscCall(MoveInside(it, DEPTH));
+  if (it->problem->box.lower || it->problem->box.upper) PetscCall(MoveInside(it, depth));
   if (!IPSRIsFinite(it->norms.plain)) {
     PetscCall(IPSRAnyRank(it->problem->comm, &it->problem->domain_error));
     it->step.failure = WhyUndefined(it);
   } else PetscCall(IPSRLinearize(it));
   if (it->step.failure) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IPSRScaleRows(it));
-  mu = it->problem->n2 > 0 ? PetscClipInterval(it->norms.scaled / PetscSqrtReal(it->problem->n2), LEAST_MU, 1) : 0;
-  IPSRCallForms(it->problem, start, mu, &it->point);
+  IPSRCallForms(it->problem, start, FirstMu(it, depth), &it->point);
   it->weight = 1;
   PetscCall(IPSRPotentialAt(it, &it->point, &it->potential));
   /* F counts for as much as G, or the search would not notice it */

@@ -111,7 +111,7 @@ PETSC_INTERN PetscErrorCode IPSRScaleRows(IPSRIterate);
 PETSC_INTERN PetscErrorCode IPSRMeasureRows(IPSRIterate, Vec unknowns, Vec rows);
 PETSC_INTERN PetscErrorCode IPSRFollowPoint(IPSRIterate);
 PETSC_INTERN PetscErrorCode IPSREnterDomain(IPSRIterate);
-PETSC_INTERN PetscErrorCode IPSRStartInterior(IPSRIterate);
+PETSC_INTERN PetscErrorCode IPSRStartInterior(IPSRIterate, PetscReal distance);
 
 /* rows.c */
 PETSC_INTERN PetscErrorCode IPSRWorstRows(IPSRIterate, PetscReal noise, PetscReal *beside, PetscReal *outright);
