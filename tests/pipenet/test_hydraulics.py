@@ -114,6 +114,8 @@ def test_grids_of_valves(tmp_path, grids, ranks):
 @pytest.mark.parametrize(
     ("options", "ranks"),
     [
+        ("-pc_type mg", 1),
+        ("-pc_type mg -mg_levels_ksp_max_it 2 -ksp_rtol 1e-8", 3),
         ("-pc_type gamg", 1),
         ("-ksp_type cg -pc_type gamg", 2),
         ("-pc_type lu", 2),
@@ -137,12 +139,29 @@ def test_a_network_that_leaves_no_matrix(tmp_path, package):
         assert read_values(result.csv)[0, "link", "P", "flow"] == pytest.approx(100 * (10 / 4727) ** (1 / 1.852))
 
 
-def test_a_mesh_of_a_hundred_thousand_pipes(tmp_path):
-    """Without MUMPS the default is multigrid, which the limit on iterations makes give way to a factorisation."""
-    grid = tmp_path / "grid.inp"
-    options = ["--solution", grid.with_suffix(".csv"), "--pipes", 100_000]
-    harness.run(sys.executable, FOLDER / "make_grid.py", grid, *options)
-    assert_exact(tmp_path, {"mesh": grid}, "-ksp_max_it", 1, ranks=2)
+@pytest.fixture(scope="module")
+def mesh(tmp_path_factory):
+    """Just large enough for multigrid to be the default, and thick with regulators."""
+    path = tmp_path_factory.mktemp("mesh") / "mesh.inp"
+    options = ["--solution", path.with_suffix(".csv"), "--pipes", 21_000, "--prvs", 0.08, "--psvs", 0.06]
+    harness.run(sys.executable, FOLDER / "make_grid.py", path, *options)
+    return path
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_multigrid_is_quick_among_regulators(tmp_path, mesh, ranks):
+    output = simulate(tmp_path, mesh, "-ksp_converged_reason", "-snes_view", ranks=ranks).stdout
+    assert not list(compare.differences(tmp_path / "out.csv", mesh.with_suffix(".csv")))[:5]
+    assert f"on {ranks} rank" in output
+    assert "type: mg" in output
+    counts = [int(count) for count in re.findall(r"Linear solve .* iterations (\d+)", output)]
+    assert sum(counts) <= 12 * len(counts)
+
+
+def test_slow_multigrid_gives_way_to_a_factorisation(tmp_path, mesh):
+    output = simulate(tmp_path, mesh, "-ksp_max_it", 1, "-snes_view", ranks=2).stdout
+    assert not list(compare.differences(tmp_path / "out.csv", mesh.with_suffix(".csv")))[:5]
+    assert "type: mg" not in output
 
 
 def test_steps_reuse_the_solution_and_the_symbolic_factorisation(run):

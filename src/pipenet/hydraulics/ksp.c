@@ -1,19 +1,17 @@
 /* The default solver for the junctions.
 
    The matrix needs no pivoting. Real networks are nearly trees, so their factors hardly fill and PETSc's own LU is the
-   fastest at any size. A mesh of many loops has large fronts, which MUMPS handles better and on all ranks. Without
-   MUMPS, larger meshes get algebraic multigrid, for as long as it is quick. */
+   fastest. Meshes of many loops, and whatever is too large to repeat on every rank, get the multigrid of multigrid.c. */
 #include "../output.h"
-#include "part.h"
+#include "linear.h"
 
-#define MESH_LOOPS       10000 /* independent loops, from which a network counts as a mesh */
-#define LARGE_MESH_LOOPS 30000 /* from which PETSc's LU is slower than multigrid */
-#define MOST_TO_REPEAT   50000 /* rows, up to which factoring on every rank beats sharing the work */
+#define MESH_LOOPS     10000 /* independent loops, from which a network counts as a mesh */
+#define MOST_TO_REPEAT 50000 /* rows, up to which factoring on every rank beats sharing the work */
 
-#define ITERATIVE_RTOL 1e-5
-#define RESTART        60
-#define PATIENCE       60   /* iterations, after which multigrid counts as slow */
-#define WEAK_LINK      0.05 /* beside the diagonal; multigrid does not join junctions across one */
+#define LEAST_RTOL 1e-12 /* near what rounding allows; linear.c gives each solve an absolute tolerance */
+#define RESTART    30    /* of FGMRES; multigrid seldom needs half as many */
+#define PATIENCE   100   /* iterations, after which multigrid counts as slow */
+#define WEAK_LINK  0.05  /* beside the diagonal; GAMG does not join junctions across one */
 
 static PetscErrorCode UseOwnLU(PC pc, PetscBool mesh)
 {
@@ -30,11 +28,11 @@ static PetscErrorCode UseOwnLU(PC pc, PetscBool mesh)
 
 static const char *DefaultPC(const Part *part, PetscInt nrows, PetscMPIInt size, PetscBool slow, PetscBool *mumps)
 {
-  *mumps =
-      (PetscBool)(PetscDefined(HAVE_MUMPS) && (part->nloops >= MESH_LOOPS || (size > 1 && nrows > MOST_TO_REPEAT)));
-  if (*mumps) return PCLU;
-  if (part->nloops >= LARGE_MESH_LOOPS && !slow) return PCGAMG;
-  return size > 1 ? PCREDUNDANT : PCLU;
+  const PetscBool large = (PetscBool)(part->nloops >= MESH_LOOPS || (size > 1 && nrows > MOST_TO_REPEAT));
+
+  *mumps = (PetscBool)(PetscDefined(HAVE_MUMPS) && large);
+  if (large && !slow) return PCMG;
+  return size > 1 && !*mumps ? PCREDUNDANT : PCLU;
 }
 
 static PetscErrorCode SetDefaultOption(const char name[], const char value[])
@@ -50,7 +48,7 @@ static PetscErrorCode SetDefaultOption(const char name[], const char value[])
 
 /* Small, unsmoothed aggregates keep every level an M-matrix, on which Gauss-Seidel converges without eigenvalues.
    GAMG's smoothers can only be set by options. */
-static PetscErrorCode TuneMultigrid(PC pc)
+static PetscErrorCode TuneGAMG(PC pc)
 {
   PetscReal threshold = WEAK_LINK;
   PetscBool pc_given, ksp_given;
@@ -59,7 +57,7 @@ static PetscErrorCode TuneMultigrid(PC pc)
   PetscCall(PCGAMGSetThreshold(pc, &threshold, 1));
   PetscCall(PCGAMGSetNSmooths(pc, 0));
   PetscCall(SetDefaultOption("-pc_gamg_aggressive_coarsening", "0")); /* PETSc 3.18 forgets the setter */
-  PetscCall(PCGAMGSetReuseInterpolation(pc, PETSC_TRUE));
+  PetscCall(PCGAMGSetReuseInterpolation(pc, PETSC_FALSE)); /* valves change which junctions belong together */
   PetscCall(PetscOptionsHasName(NULL, NULL, "-mg_levels_pc_type", &pc_given));
   PetscCall(PetscOptionsHasName(NULL, NULL, "-mg_levels_ksp_type", &ksp_given));
   if (pc_given || ksp_given) PetscFunctionReturn(PETSC_SUCCESS);
@@ -128,7 +126,7 @@ PetscErrorCode KSPCreateForJunctions(const Part *part, Mat matrix, PetscBool slo
   PC          pc;
   PetscMPIInt size;
   PetscInt    nrows;
-  PetscBool   mumps, direct, lu, gamg;
+  PetscBool   mumps, direct, lu, mg, gamg;
   char        type[256];
 
   PetscFunctionBeginUser;
@@ -141,14 +139,15 @@ PetscErrorCode KSPCreateForJunctions(const Part *part, Mat matrix, PetscBool slo
   PetscCall(PetscOptionsGetString(NULL, NULL, "-pc_type", type, sizeof(type), NULL));
   PetscCall(PCSetType(pc, type));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCLU, &lu));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMG, &mg));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCGAMG, &gamg));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &direct, PCLU, PCREDUNDANT, ""));
   if (lu && mumps) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
   else if (lu && size == 1) PetscCall(UseOwnLU(pc, (PetscBool)(part->nloops >= MESH_LOOPS)));
   PetscCall(KSPSetType(*ksp, direct ? KSPPREONLY : KSPFGMRES));
   PetscCall(KSPGMRESSetRestart(*ksp, RESTART));
-  PetscCall(KSPSetTolerances(*ksp, ITERATIVE_RTOL, PETSC_DEFAULT, PETSC_DEFAULT, gamg && !slow ? PATIENCE : 1000));
-  if (gamg) PetscCall(TuneMultigrid(pc));
+  PetscCall(KSPSetTolerances(*ksp, LEAST_RTOL, PETSC_DEFAULT, PETSC_DEFAULT, mg && !slow ? PATIENCE : 1000));
+  if (gamg) PetscCall(TuneGAMG(pc));
   PetscCall(KSPSetFromOptions(*ksp));
   PetscCall(ReplaceSymmetricMethod(part, *ksp));
   if (lu) PetscCall(SuitPackage(pc, size));

@@ -1,6 +1,6 @@
 /* Solves with the matrix that ipsr forms, by eliminating each branch's unknowns. What is left on the junctions is a
    weighted graph Laplacian: an M-matrix, diagonally dominant by columns, and symmetric but for the regulators. */
-#include "part.h"
+#include "linear.h"
 
 /* The least slope of a throttling regulator, which holds a head whatever it passes */
 #define LEAST_REGULATOR_SLOPE 1e-7
@@ -8,6 +8,13 @@
 /* Added to the junctions' diagonal, so that a zone between shut valves keeps its heads and the matrix its pivots */
 #define RELATIVE_SHIFT 1e-14
 #define ABSOLUTE_SHIFT 1e-13
+
+/* What an iterative solve may leave of the flows that it has to move */
+#define LOOSEST_SHARE   1e-2
+#define TIGHTEST_SHARE  1e-4
+#define LEAST_IMBALANCE (1e-3 * FLOW_TOLERANCE) /* and what it may always leave */
+
+#define ONE_SIDED 10 /* how much more a regulator answers to one head than to the other, if it holds it */
 
 /* A branch's flow is (residual + from H_start - to H_end) * inverse. Pinning makes from or to 0. */
 typedef struct {
@@ -24,8 +31,12 @@ typedef struct {
   Junctions    junctions;
   Pivot       *pivots;
   BlockPivot  *blocks;
-  PetscScalar *entries; /* of the junctions' matrix */
+  PetscScalar *entries;   /* of the junctions' matrix */
+  PetscReal   *grounding; /* by junction: the diagonal of its row */
+  PetscReal   *guess;     /* by node: the heads from which an iterative solver starts */
   PetscBool    factored;
+  PetscBool    iterative; /* the junctions' solver */
+  PetscReal    tolerance; /* the largest that it has had with this matrix */
 } Elimination;
 
 /* One of the two blocks of an AIJ matrix, in compressed rows. MatGetRow() would take as long as the factorisation. */
@@ -97,6 +108,11 @@ static BlockPivot InvertBlock(Row q, Row z)
       .to      = {q.to, z.to}};
 }
 
+static inline PetscReal BlockFlow(const BlockPivot *block, const PetscReal rhs[2])
+{
+  return block->inverse[0][0] * rhs[0] + block->inverse[0][1] * rhs[1];
+}
+
 /* Finds the pivots of branch b, and adds it to the junctions' matrix. The column of a flow has 1 or -1 where its
    row has an entry, as pinning is symmetric. */
 static void EliminateBranch(Elimination *elimination, const Block blocks[2], PetscInt b)
@@ -111,8 +127,8 @@ static void EliminateBranch(Elimination *elimination, const Block blocks[2], Pet
   if (b < part->nregulators) {
     const BlockPivot block = InvertBlock(row, ReadRow(part, blocks, b, part->nbranches + b));
 
-    rise                   = block.inverse[0][0] * block.from[0] + block.inverse[0][1] * block.from[1];
-    fall                   = block.inverse[0][0] * block.to[0] + block.inverse[0][1] * block.to[1];
+    rise                   = BlockFlow(&block, block.from);
+    fall                   = BlockFlow(&block, block.to);
     elimination->blocks[b] = block;
   }
   elimination->pivots[b] = pivot;
@@ -138,11 +154,13 @@ static PetscErrorCode SetUp(PC pc)
   for (PetscInt j = 0; j < part->njunctions; j++) { /* the diagonal ends a junction's row */
     diagonal[j] = blocks[0].values[blocks[0].first[PartFirstHead(part) + j + 1] - 1] / HEAD_UNIT + ABSOLUTE_SHIFT;
   }
+  PetscCall(PetscArraycpy(elimination->grounding, diagonal, part->njunctions));
   for (PetscInt i = part->njunctions; i < PartCountNodes(part); i++) diagonal[i] = 0;
   for (PetscInt b = 0; b < part->nbranches; b++) EliminateBranch(elimination, blocks, b);
   PetscCall(RestoreBlocks(blocks));
   PetscCall(JunctionsSetUp(elimination->junctions));
-  elimination->factored = PETSC_TRUE;
+  elimination->factored  = PETSC_TRUE;
+  elimination->tolerance = LEAST_IMBALANCE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -168,6 +186,51 @@ static void Substitute(const Elimination *elimination, const PetscScalar r[], co
   }
 }
 
+/* An inexact solve leaves its error in the balances alone. That need only be small beside the flows that the step moves,
+   and no smaller than the error of Newton's method, which is of second order in them. The junctions' right-hand side is
+   no measure of those flows, as a valve without loss turns a small error in head into a huge one. Correctors need no
+   more accuracy than the step that they correct. */
+static PetscErrorCode ChooseTolerance(Elimination *elimination, const PetscScalar imbalance[], const PetscScalar flow[])
+{
+  const Part *part    = elimination->part;
+  PetscReal   sums[2] = {0, 0};
+
+  PetscFunctionBeginUser;
+  for (PetscInt j = 0; j < part->njunctions; j++) sums[0] += PetscSqr(imbalance[j]);
+  for (PetscInt b = part->nregulators; b < part->nbranches; b++) {
+    sums[0] += PetscMin(PetscSqr(flow[b]), PetscSqr(part->flow_unit[b]));
+    sums[1] += PetscSqr(part->flow_unit[b]);
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPIU_REAL, MPIU_SUM, part->comm));
+  const PetscReal moved = PetscSqrtReal(sums[0]), typical = PetscSqrtReal(sums[1]) + FLOW_TOLERANCE;
+  const PetscReal tolerance = moved * PetscClipInterval(moved / typical, TIGHTEST_SHARE, LOOSEST_SHARE);
+
+  if (tolerance > elimination->tolerance) elimination->tolerance = tolerance;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A regulator that throttles passes a flood while the head that it holds is wrong. An iterative solver would spend most
+   of its time on taking that back, so it starts with those heads right. */
+static PetscErrorCode GuessHeldHeads(Elimination *elimination, const PetscScalar r[])
+{
+  const Part *part  = elimination->part;
+  PetscReal  *guess = elimination->guess;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscArrayzero(guess, PartCountNodes(part)));
+  for (PetscInt b = 0; b < part->nregulators; b++) {
+    const BlockPivot *block = &elimination->blocks[b];
+    const PetscReal   flood = BlockFlow(block, (PetscReal[]){r[b], r[part->nbranches + b]});
+    const PetscReal   rise = BlockFlow(block, block->from), fall = BlockFlow(block, block->to);
+
+    if (fall > ONE_SIDED * PetscAbsReal(rise)) guess[part->ends[b].to] += flood / fall;
+    else if (rise > ONE_SIDED * PetscAbsReal(fall)) guess[part->ends[b].from] -= flood / rise;
+  }
+  PetscCall(PartAddGhosts(part, guess));
+  PetscCall(PartFillGhosts(part, guess));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Apply(PC pc, Vec R, Vec Y)
 {
   Elimination       *elimination;
@@ -183,15 +246,18 @@ static PetscErrorCode Apply(PC pc, Vec R, Vec Y)
 
   PetscCall(VecGetArrayRead(R, &r));
   PetscCall(VecGetArrayWrite(Y, &y));
-  PetscCall(PetscArrayzero(work, PartCountNodes(part)));
-  Substitute(elimination, r, work, y);
-  PetscCall(PetscArraycpy(work, r + first_head, n));
+  if (elimination->iterative) PetscCall(GuessHeldHeads(elimination, r));
+  Substitute(elimination, r, elimination->guess, y);
+  if (elimination->iterative) PetscCall(ChooseTolerance(elimination, r + first_head, y));
+  for (PetscInt j = 0; j < n; j++) work[j] = r[first_head + j] - elimination->grounding[j] * elimination->guess[j];
+  PetscCall(PetscArrayzero(work + n, PartCountNodes(part) - n));
   for (PetscInt b = 0; b < part->nbranches; b++) {
     work[part->ends[b].from] -= (elimination->pivots[b].from != 0) * y[b];
     work[part->ends[b].to] += (elimination->pivots[b].to != 0) * y[b];
   }
-  PetscCall(JunctionsSolve(elimination->junctions, work, &failed));
+  PetscCall(JunctionsSolve(elimination->junctions, elimination->tolerance, work, &failed));
   if (failed) PetscCall(PCSetFailedReason(pc, PC_SUBPC_ERROR));
+  for (PetscInt i = 0; elimination->iterative && i < n + part->nghosts; i++) work[i] += elimination->guess[i];
 
   Substitute(elimination, r, work, y);
   for (PetscInt b = 0; b < part->nbranches; b++) y[b] /= part->flow_unit[b];
@@ -234,12 +300,12 @@ static PetscErrorCode Destroy(PC pc)
   PetscFunctionBeginUser;
   PetscCall(PCShellGetContext(pc, &elimination));
   PetscCall(JunctionsDestroy(&elimination->junctions));
-  PetscCall(PetscFree2(elimination->pivots, elimination->blocks));
+  PetscCall(PetscFree4(elimination->pivots, elimination->blocks, elimination->guess, elimination->grounding));
   PetscCall(PetscFree(elimination));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes the KSP of the whole system an exact solve by elimination. The plain options go to the junctions' KSP. */
+/* Makes the KSP of the whole system a solve by elimination. The plain options go to the junctions' KSP. */
 PetscErrorCode KSPSetUpElimination(KSP ksp, const Part *part)
 {
   Elimination *elimination;
@@ -248,10 +314,15 @@ PetscErrorCode KSPSetUpElimination(KSP ksp, const Part *part)
   PetscFunctionBeginUser;
   PetscCall(PetscNew(&elimination));
   elimination->part = part;
-  PetscCall(PetscMalloc2(part->nbranches, &elimination->pivots, part->nregulators, &elimination->blocks));
-  PetscCall(JunctionsCreate(part, &elimination->junctions, &elimination->entries));
+  PetscCall(PetscCalloc4(part->nbranches, &elimination->pivots, part->nregulators, &elimination->blocks,
+                         PartCountNodes(part), &elimination->guess, part->njunctions, &elimination->grounding));
+  PetscCall(JunctionsCreate(part, &elimination->junctions, &elimination->entries, &elimination->iterative));
   PetscCall(KSPSetOptionsPrefix(ksp, "full_"));
-  PetscCall(KSPSetType(ksp, KSPPREONLY));
+  PetscCall(KSPSetType(ksp, elimination->iterative ? KSPRICHARDSON : KSPPREONLY));
+  if (elimination->iterative) { /* ipsr would refine what preonly gives it to the accuracy of a factorisation */
+    PetscCall(KSPSetNormType(ksp, KSP_NORM_NONE));
+    PetscCall(KSPSetTolerances(ksp, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, 1));
+  }
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PCSetType(pc, PCSHELL));
   PetscCall(PCShellSetName(pc, "elimination of the flows, leaving the junctions"));

@@ -88,16 +88,4 @@ PetscErrorCode PartDestroy(Part **part);
 PetscErrorCode KSPSolveWithLastFactors(KSP ksp, Vec rhs, Vec solution, PetscBool *solved);
 PetscErrorCode KSPSetUpElimination(KSP ksp, const Part *part);
 
-/* junctions.c */
-typedef struct _n_Junctions *Junctions;
-
-PetscErrorCode JunctionsCreate(const Part *part, Junctions *junctions, PetscScalar *entries[]);
-PetscErrorCode JunctionsSetUp(Junctions junctions);
-PetscErrorCode JunctionsSolve(Junctions junctions, PetscScalar values[], PetscBool *failed);
-PetscErrorCode JunctionsView(Junctions junctions, PetscViewer viewer);
-PetscErrorCode JunctionsDestroy(Junctions *junctions);
-
-/* ksp.c */
-PetscErrorCode KSPCreateForJunctions(const Part *part, Mat matrix, PetscBool slow, KSP *ksp);
-
 #endif
