@@ -9,7 +9,7 @@ import pytest
 @pytest.mark.requires("tutorials", "slepc")
 @pytest.mark.parametrize("matrix", ["aij", "baij"])
 def test_diagnosis_in_ex9(run, matrix):
-    options = f"-da_refine 2 -dm_mat_type {matrix} -snes_max_it 2 -snes_ipsr_diagnose -snes_ipsr_monitor_condition"
+    options = f"-da_refine 4 -dm_mat_type {matrix} -snes_max_it 2 -snes_ipsr_diagnose -snes_ipsr_monitor_condition"
     output = run("petsc/snes/tutorials/ex9", *harness.LOAD, *options.split(), ranks=2).stdout
     assert re.findall(r"(\d+) IPSR condition number \d", output) == ["1", "2"]
     assert output.count("IPSR diagnosis: DIVERGED_MAX_IT") == 1
