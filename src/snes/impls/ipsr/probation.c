@@ -19,7 +19,8 @@ static PetscErrorCode Guess(IPSRProbation *probation, IPSRIterate it, int source
 
   PetscFunctionBegin;
   probation->swept = PETSC_FALSE;
-  if (source != IPSR_GUESS_FROM_SLACKS) PetscCall(IPSRNewtonRelax(it->newton, &it->point, &model, &probation->swept));
+  if (probation->relaxes && source != IPSR_GUESS_FROM_SLACKS)
+    PetscCall(IPSRNewtonRelax(it->newton, &it->point, &model, &probation->swept));
   if (probation->swept) evidence = (IPSREvidence){.source = IPSR_GUESS_FROM_POINT, .point = &model};
   PetscCall(IPSRGuessRegime(it->problem, &evidence, &probation->changes));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -75,20 +76,20 @@ static PetscErrorCode LooksGood(IPSRIterate it, PetscBool *good)
    regime they do from any guess, unless the grid is so fine that a front may have very many cells to go. */
 PetscErrorCode IPSRConsiderWarmStart(IPSRProbation *probation, IPSRIterate it)
 {
-  const PetscBool venture = IsWorthVenture(it->problem);
-  PetscBool       good = (PetscBool)(probation->resumed || it->distance <= IPSR_NEAR), positive = PETSC_FALSE;
+  const PetscBool venture  = IsWorthVenture(it->problem);
+  const PetscBool mendable = (PetscBool)(probation->relaxes && it->problem->n2 <= IPSR_FINE_GRID);
+  PetscBool       good     = (PetscBool)(probation->resumed || it->distance <= IPSR_NEAR);
 
   PetscFunctionBegin;
   if (!it->options->warm_start || !it->options->finish || it->problem->n2 == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!probation->resumed) PetscCall(IPSRNewtonHasPositiveDiagonal(it->newton, &positive));
-  if (!good && !venture && (!positive || it->problem->n2 > IPSR_FINE_GRID)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!good && !venture && !mendable) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IPSRScaleRows(it));
   if (good && !probation->resumed) PetscCall(LooksGood(it, &good));
-  if (!good && !venture && !positive) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!good && !venture && !probation->relaxes) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Guess(probation, it, IPSR_GUESS_FROM_POINT));
-  probation->relaxes = (PetscBool)(positive && probation->swept);
+  probation->mended  = probation->swept;
   probation->venture = (PetscBool)(venture && !good);
-  if (good || venture || probation->relaxes) PetscCall(IPSRBeginActiveSet(probation, it, IPSR_PHASE_WARM));
+  if (good || venture || probation->mended) PetscCall(IPSRBeginActiveSet(probation, it, IPSR_PHASE_WARM));
   else IPSRReleaseRegime(it->problem);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -118,7 +119,7 @@ static PetscBool ProvedCold(const IPSRProbation *probation, IPSRIterate it)
 {
   const PetscBool slow = (PetscBool)(it->norms.scaled > PROGRESS * probation->record);
 
-  if (probation->phase != IPSR_PHASE_WARM || probation->resumed || probation->relaxes) return PETSC_FALSE;
+  if (probation->phase != IPSR_PHASE_WARM || probation->resumed || probation->mended) return PETSC_FALSE;
   if (probation->venture) return (PetscBool)(slow && probation->changes > BRISK * probation->fewest_changes);
   if (probation->steps > 1) return (PetscBool)(probation->steps == 2 && it->step.norm > probation->norm && slow);
   if (!probation->changes) return (PetscBool)(it->norms.scaled >= probation->record);

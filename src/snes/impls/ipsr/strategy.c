@@ -90,6 +90,7 @@ static PetscErrorCode Start(IPSRStrategy *strategy, IPSRIterate it)
   it->interior     = PETSC_FALSE;
   PetscCall(IPSRLinearize(it));
   if (!it->step.failure) PetscCall(IPSRScaleUnknowns(it));
+  if (!it->step.failure) PetscCall(IPSRNewtonCanRelax(it->newton, &probation->relaxes));
   if (!it->step.failure && may_warm) PetscCall(IPSRConsiderWarmStart(probation, it));
   if (!it->step.failure && attempts[strategy->restarts].active_set && it->problem->n2 > 0) {
     PetscCall(IPSRScaleRows(it));

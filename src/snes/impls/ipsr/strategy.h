@@ -17,8 +17,8 @@ typedef enum {
 typedef struct {
   IPSRPhase phase;
   PetscBool resumed;        /* the guess is near the last solution */
-  PetscBool relaxes;        /* or each unknown pushes its own row up, so that sweeps can mend a poor guess */
-  PetscBool swept;          /* sweeps converged before the last guess of the regime */
+  PetscBool relaxes;        /* each unknown pushes its own row up, so that sweeps can mend a guess */
+  PetscBool swept, mended;  /* they converged before the last guess of the regime, and before the first */
   PetscBool venture;        /* the guess is poor, and active-set steps are tried because they are cheap */
   PetscReal last_error;     /* at the start of the interior steps, or when they were last left */
   PetscInt  finishes;       /* that were abandoned */

@@ -52,7 +52,7 @@ PETSC_INTERN PetscErrorCode IPSRNewtonCopyJacobian(IPSRNewton, PetscBool regime,
 PETSC_INTERN PetscErrorCode IPSRNewtonCopyMatrix(IPSRNewton, Mat *);
 
 /* relaxation.c: a cheap look ahead, for the guess of the regime */
-PETSC_INTERN PetscErrorCode IPSRNewtonHasPositiveDiagonal(IPSRNewton, PetscBool *);
+PETSC_INTERN PetscErrorCode IPSRNewtonCanRelax(IPSRNewton, PetscBool *);
 PETSC_INTERN PetscErrorCode IPSRNewtonRelax(IPSRNewton, const IPSRPoint *, const IPSRPoint *model, PetscBool *helped);
 
 /* pcipsr.c: trades the iterative default for a factorization */

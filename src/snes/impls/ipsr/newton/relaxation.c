@@ -7,58 +7,45 @@
 #define MOST_SWEEPS 10  /* together about as dear as one cycle of multigrid */
 #define QUIET       3   /* sweeps in a row in which no unknown meets or leaves a bound: the guess has settled */
 
-static PetscErrorCode CanRelax(IPSRProblem problem, PetscBool *can)
-{
-  PetscFunctionBegin;
-  PetscCall(IPSRHasEntries(problem->snes->jacobian, can));
-  if (*can) PetscCall(MatHasOperation(problem->snes->jacobian, MATOP_GET_DIAGONAL, can));
-  if (problem->replaces || !problem->barrier.lower) *can = PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Whether the last Jacobian can be swept, and has a positive diagonal but for the fixed unknowns */
-PetscErrorCode IPSRNewtonHasPositiveDiagonal(IPSRNewton newton, PetscBool *positive)
+/* Sweeps need bounds alone, and a Jacobian whose diagonal is positive but for the fixed unknowns */
+PetscErrorCode IPSRNewtonCanRelax(IPSRNewton newton, PetscBool *can)
 {
   IPSRProblem        problem = newton->problem;
   const PetscScalar *diagonal;
   PetscBool          other = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(CanRelax(problem, positive));
-  if (!*positive) PetscFunctionReturn(PETSC_SUCCESS);
+  *can = (PetscBool)(!problem->replaces && problem->barrier.lower && problem->n2 > 0);
+  if (*can) PetscCall(IPSRHasEntries(problem->snes->jacobian, can));
+  if (*can) PetscCall(MatHasOperation(problem->snes->jacobian, MATOP_GET_DIAGONAL, can));
+  if (!*can) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetDiagonal(problem->snes->jacobian, newton->work[0]));
   PetscCall(VecGetArrayRead(newton->work[0], &diagonal));
   for (PetscInt i = 0; i < problem->n && !other; i++)
     other = (PetscBool)(!(diagonal[i] > 0) && problem->kind[i] != IPSR_ROW_FIXED);
   PetscCall(VecRestoreArrayRead(newton->work[0], &diagonal));
   PetscCall(IPSRAnyRank(problem->comm, &other));
-  *positive = (PetscBool)!other;
+  *can = (PetscBool)!other;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The reciprocal of the diagonal where that leads its row, and less where it does not. An unknown whose bound would
-   push it the wrong way stays still. */
+/* The reciprocal of the diagonal where that leads its row, and less where it does not */
 static PetscErrorCode ChooseWeights(IPSRProblem problem, Vec weights)
 {
-  const PetscScalar *rows, *unknowns, *lower, *upper;
+  const PetscScalar *rows, *unknowns;
   PetscScalar       *w;
 
   PetscFunctionBegin;
   PetscCall(MatGetDiagonal(problem->snes->jacobian, weights));
   PetscCall(VecGetArrayRead(problem->scales.rows, &rows));
   PetscCall(VecGetArrayRead(problem->scales.unknowns, &unknowns));
-  PetscCall(VecGetArrayRead(problem->barrier.lower, &lower));
-  PetscCall(VecGetArrayRead(problem->barrier.upper, &upper));
   PetscCall(VecGetArray(weights, &w));
   for (PetscInt i = 0; i < problem->n; i++) {
-    const PetscReal size  = PetscMax(rows[i] / unknowns[i], PetscAbsReal(w[i]));
-    const PetscBool still = (PetscBool)(w[i] < 0 && (lower[i] > -IPSR_NO_BOUND || upper[i] < IPSR_NO_BOUND));
+    const PetscReal size = PetscMax(rows[i] / unknowns[i], w[i]);
 
-    w[i] = still || !IPSRIsFinite(w[i]) ? 0 : w[i] / size / size;
+    w[i] = w[i] > 0 && IPSRIsFinite(w[i]) ? w[i] / size / size : 0;
   }
   PetscCall(VecRestoreArray(weights, &w));
-  PetscCall(VecRestoreArrayRead(problem->barrier.upper, &upper));
-  PetscCall(VecRestoreArrayRead(problem->barrier.lower, &lower));
   PetscCall(VecRestoreArrayRead(problem->scales.unknowns, &unknowns));
   PetscCall(VecRestoreArrayRead(problem->scales.rows, &rows));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -112,8 +99,6 @@ PetscErrorCode IPSRNewtonRelax(IPSRNewton newton, const IPSRPoint *point, const 
   PetscInt    quiet = 0;
 
   PetscFunctionBegin;
-  PetscCall(CanRelax(problem, helped));
-  if (!*helped) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscLogEventBegin(IPSR_Relax, problem->snes, 0, 0, 0));
   PetscCall(ChooseWeights(problem, weights));
   PetscCall(VecCopy(point->x, model->x));

@@ -22,9 +22,10 @@
 #define LEAST_SIGMA   1e-8 /* and never at zero, where a retracted pair would have no interior */
 #define POOR_FORECAST 0.1  /* a predictor blocked before this length says little about a full step */
 
-#define CORRECTORS 3    /* Gondzio's, after a factorization */
-#define MANY_PAIRS 1000 /* from here on their solves take a good part of the time, */
-#define FAIR_STEP  0.25 /* and retraction lengthens a step beyond this one for less */
+#define CORRECTORS  3    /* Gondzio's, after a factorization */
+#define MANY_PAIRS  1000 /* from here on their solves take a good part of the time, */
+#define FAIR_STEP   0.25 /* retraction lengthens a step beyond this one for less, */
+#define CROWD_SIGMA 0.1  /* and (32) would often ask for more than this without cause */
 
 /* The matrix of the next step. If similar, it differs little from the last one. */
 PetscErrorCode IPSRFormMatrix(IPSRIterate it, PetscBool similar)
@@ -121,6 +122,12 @@ static PetscReal LeastSigma(IPSRIterate it)
   return PetscMax(LAG * it->potential.infeasibility / it->potential.gap, LEAST_SIGMA);
 }
 
+/* Among very many pairs a few always block a direction early. That says little if the step will retract them. */
+static PetscBool IsCrowded(IPSRIterate it)
+{
+  return (PetscBool)(it->elastic && it->problem->n2 > MANY_PAIRS);
+}
+
 /* Sets step.sigma. If the options call for it, the predictor (31) is left in it->direction. */
 PetscErrorCode IPSRChooseSigma(IPSRIterate it)
 {
@@ -138,6 +145,7 @@ PetscErrorCode IPSRChooseSigma(IPSRIterate it)
     gap = IPSRProductsSumAlong(&it->problem->G, it->point.w, predictor->dw, PetscMin(1, predictor->longest));
     PetscCall(IPSRReduce(it->problem->comm, MPIU_SUM, 1, &gap));
     sigma = PetscPowRealInt(PetscMax(gap, 0) / it->potential.gap, 3); /* (32) */
+    if (IsCrowded(it)) sigma = PetscMin(sigma, CROWD_SIGMA);
   }
   it->step.sigma = PetscMin(PetscMax(sigma, LeastSigma(it)), it->options->sigma_max);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -200,7 +208,7 @@ static PetscInt MostCorrectors(IPSRIterate it)
 {
   if (it->problem->n2 == 0) return 0;
   if (it->options->gondzio != PETSC_DECIDE) return it->options->gondzio;
-  if (it->elastic && it->problem->n2 > MANY_PAIRS && it->direction.longest >= FAIR_STEP) return 0;
+  if (IsCrowded(it) && it->direction.longest >= FAIR_STEP) return 0;
   return IPSRNewtonGetStatus(it->newton)->direct ? CORRECTORS : 0;
 }
 
