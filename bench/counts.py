@@ -1,4 +1,6 @@
-"""Communication and memory on 1 to 8 ranks. They are counted, not timed, so few cores will do."""
+"""Communication and memory on 1 to 16 ranks, at a fixed size a rank. They are counted, so few cores will do."""
+
+import math
 
 import harness
 import networks
@@ -6,80 +8,73 @@ import tutorials
 from measure import WORK, Run, measure
 from report import Section, number, table
 
-RANKS = (1, 2, 4, 8)
 MULTIGRID = "-ksp_type cg -pc_type mg"  # PETSc's log does not see hypre's messages
-# The estimate's machine and problem
-TARGET_RANKS, TARGET_UNKNOWNS = 1000, 10**8
+# The estimate's machine
+TARGET_RANKS = 1000
 REDUCTION_SECONDS, MESSAGE_SECONDS = 30e-6, 2e-6
 
 
 def count_obstacle(level: int, ranks: int) -> Run:
     options = tutorials.arguments(tutorials.EX9, level, "ipsr", MULTIGRID)
-    run = measure(tutorials.EX9.program, [*options, *tutorials.SAVE], ranks)
+    run = measure(tutorials.EX9.program, [*options, *tutorials.SAVE, "-ksp_converged_reason"], ranks)
     tutorials.check_solution(tutorials.EX9, level)
     return run
 
 
 def count_network(pipes: int, ranks: int) -> Run:
     network = networks.make_grid(pipes)
-    run = measure(networks.PIPENET, [network.path, "-csv", WORK / "result.csv"], ranks)
+    run = measure(networks.PIPENET, [network.path, "-csv", WORK / "result.csv", "-ksp_converged_reason"], ranks)
     networks.head_error(WORK / "result.csv", network)
     return run
 
 
 def counts_table(runs: dict[int, Run]) -> str:
     def row(ranks: int, run: Run) -> tuple[object, ...]:
-        reductions = (run.events[name].reductions for name in ("SNESSolve", "PCSetUp", "KSPSolve"))
-        iterations = sum(run.iterations)
-        each = (f"{count / iterations:.0f}" for count in (*reductions, run.events["SNESSolve"].messages))
-        return ranks, iterations, *each, number(max(run.megabytes)), number(min(run.megabytes))
+        whole = run.events["summary"]
+        counted = (f"{count:,.0f}" for count in (run.linear_iterations, whole.reductions, whole.messages))
+        return ranks, sum(run.iterations), *counted, number(max(run.megabytes)), number(min(run.megabytes))
 
-    header = (
-        "Ranks",
-        "Iterations",
-        "Reductions",
-        "in PCSetUp",
-        "in KSPSolve",
-        "Messages",
-        "Largest rank, MB",
-        "Smallest, MB",
-    )
+    header = ("Ranks", "Iterations", "Linear iterations", "Reductions", "Messages", "Largest rank, MB", "Smallest, MB")
     return table(header, (row(*item) for item in runs.items()))
 
 
-def estimate(runs: dict[int, Run], level: int) -> str:
-    """Scales the counts on 8 ranks by the number of multigrid levels, and the work on one rank by the unknowns."""
-    one, many = runs[1], runs[RANKS[-1]]
-    unknowns, share = tutorials.EX9.side(level) ** 2, TARGET_UNKNOWNS / TARGET_RANKS
-    levels = next(n for n in range(level, 99) if tutorials.EX9.side(n) ** 2 >= TARGET_UNKNOWNS) + 1
-    deeper = levels / (level + 1) / sum(many.iterations)
-    work = one.events["SNESSolve"].seconds / sum(one.iterations) * share / unknowns
-    reductions = many.events["SNESSolve"].reductions * deeper
-    messages = many.events["SNESSolve"].messages * deeper * 2  # an inner rank has up to twice the neighbours
-    slope = (min(runs[2].megabytes) - min(many.megabytes)) / (unknowns / 2 - unknowns / RANKS[-1])
-    memory = max(many.megabytes) + slope * (share - unknowns / RANKS[-1])
+def estimate(runs: dict[int, Run], pipes: int) -> str:
+    """Each count goes on growing by what a doubling of the ranks added to it between 4 and the most."""
+    most = max(runs)
+    one, few, many = runs[1], runs[4], runs[most]
+    reach = math.log2(TARGET_RANKS / most) / math.log2(most / 4)
+
+    def grown(at_few: float, at_many: float) -> float:
+        return at_many + reach * max(at_many - at_few, 0)
+
+    linear = grown(few.linear_iterations, many.linear_iterations)
+    reductions = grown(few.events["summary"].reductions, many.events["summary"].reductions)
+    messages = grown(few.events["summary"].messages, many.events["summary"].messages)
+    work = one.events["summary"].seconds * linear / one.linear_iterations
     return (
-        f"**An estimate, not a measurement:** ex9 with {TARGET_UNKNOWNS:,} unknowns on {TARGET_RANKS:,} ranks has "
-        f"{share:,.0f} unknowns a rank and {levels} multigrid levels. With the counts above scaled by the levels, and "
-        f"assuming {1e6 * REDUCTION_SECONDS:.0f} µs a reduction and {1e6 * MESSAGE_SECONDS:.0f} µs a message, one "
-        f"iteration takes {1e3 * work:.0f} ms of arithmetic, {1e3 * reductions * REDUCTION_SECONDS:.0f} ms for "
-        f"{reductions:,.0f} reductions and {1e3 * messages * MESSAGE_SECONDS:.0f} ms for {messages:,.0f} messages, "
-        f"in about {memory:.0f} MB a rank."
+        f"**An estimate, not a measurement:** {TARGET_RANKS * pipes:,} pipes on {TARGET_RANKS:,} ranks. If each "
+        f"doubling of the ranks adds to each count what it did from 4 to {most}, the run takes "
+        f"{grown(sum(few.iterations), sum(many.iterations)):.0f} iterations and {linear:,.0f} linear ones, in about "
+        f"{grown(max(few.megabytes), max(many.megabytes)):.0f} MB a rank. One rank's time, scaled by the linear "
+        f"iterations, gives {work:.1f} s of arithmetic. At {1e6 * REDUCTION_SECONDS:.0f} µs a reduction and "
+        f"{1e6 * MESSAGE_SECONDS:.0f} µs a message, {reductions:,.0f} reductions add "
+        f"{reductions * REDUCTION_SECONDS:.2f} s and {messages:,.0f} messages {messages * MESSAGE_SECONDS:.2f} s. "
+        "The file system and contention for memory are left out."
     )
 
 
 def counts(small: bool) -> Section:
     harness.require("tutorials")
-    level, pipes = (5, 3_000) if small else (7, 100_000)
-    obstacle = {ranks: count_obstacle(level, ranks) for ranks in RANKS}
-    network = {ranks: count_network(pipes, ranks) for ranks in RANKS}
+    level, pipes = (4, 3_000) if small else (6, 100_000)
+    obstacle = {4**finer: count_obstacle(level + finer, 4**finer) for finer in range(3)}
+    network = {ranks: count_network(pipes * ranks, ranks) for ranks in (1, 2, 4, 8, 16)}
     parts = (
-        "Reductions and messages are per iteration, set-up included, on the rank with the most. PETSc counts only its "
-        "own, not those inside MUMPS or hypre, and none on one rank.",
-        f"ex9, {tutorials.EX9.side(level)}², `{MULTIGRID}`:",
+        "Reductions and messages are totals of the whole run, with reading and writing, on the rank with the most. "
+        "PETSc counts none on one rank.",
+        f"ex9, about {tutorials.EX9.side(level)}² unknowns a rank, `{MULTIGRID}`:",
         counts_table(obstacle),
-        f"ipsr-pipenet, {pipes:,} pipes, default options:",
+        f"ipsr-pipenet, {pipes:,} pipes a rank, default options:",
         counts_table(network),
-        estimate(obstacle, level),
+        estimate(network, pipes),
     )
     return Section("Communication and memory", "\n\n".join(parts))

@@ -34,6 +34,7 @@ class Event:
 @dataclass
 class Run:
     iterations: list[int]  # of each nonlinear solve
+    linear_iterations: int  # in all, if -ksp_converged_reason was given
     megabytes: list[float]  # each rank's peak resident memory
     events: dict[str, Event]  # "summary" runs from the end of PetscInitialize() to PetscFinalize()
 
@@ -66,7 +67,8 @@ def measure(program: str, arguments: Sequence[object], ranks: int = 1, limit: fl
             if reason.startswith("DIVERGED"):
                 raise Failed(reason)
         megabytes = [int(kilobytes) / 1024 for kilobytes in memory.read_text().split()]
-        return Run([int(count) for _, count in solves], megabytes, read_log(log, ranks))
+        linear = sum(map(int, re.findall(r"Linear solve .* iterations (\d+)", output)))
+        return Run([int(count) for _, count in solves], linear, megabytes, read_log(log, ranks))
 
 
 def read_log(path: Path, ranks: int) -> dict[str, Event]:

@@ -20,6 +20,7 @@ from report import Curves, Section, number, table
 PIPENET = "bin/ipsr-pipenet"
 GENERATOR = harness.ROOT / "examples/pipenet/make_grid.py"
 GRID_ACCURACY = "1e-6"  # with its default EPANET misses the grids' heads by centimetres
+REGULATORS = ("--check-valves", 0.3, "--prvs", 0.08, "--fcvs", 0.04, "--psvs", 0.06, "--seed", 5)
 
 
 @dataclass
@@ -35,7 +36,7 @@ class Result:
     set_up: float  # seconds: everything but the solves
     solve: float
     error: float = math.nan
-    megabytes: float = math.nan
+    megabytes: tuple[float, ...] = ()  # of each rank
 
     @property
     def seconds(self) -> float:
@@ -48,11 +49,12 @@ class Result:
 COLUMNS = ("Iterations", "Other, s", "Solves, s", "Whole run, s", "Head error")
 
 
-def make_grid(pipes: int) -> Network:
-    network = Network(WORK / f"grid{pipes}.inp", WORK / f"grid{pipes}.csv")
+def make_grid(pipes: int, regulated: bool = False) -> Network:
+    name, options = (f"regulated{pipes}", REGULATORS) if regulated else (f"grid{pipes}", ())
+    network = Network(WORK / f"{name}.inp", WORK / f"{name}.csv")
     done = network.path.with_suffix(".done")
     if not done.exists() or done.stat().st_mtime < GENERATOR.stat().st_mtime:
-        execute([sys.executable, GENERATOR, network.path, "--solution", network.answer, "--pipes", pipes])
+        execute([sys.executable, GENERATOR, network.path, "--solution", network.answer, "--pipes", pipes, *options])
         done.touch()
     return network
 
@@ -78,7 +80,7 @@ def run_ours(network: Network, ranks: int = 1) -> Result:
     def once(*options: object) -> Result:
         run = measure(PIPENET, [network.path, *options], ranks)
         whole, solve = run.events["summary"].seconds, run.events["SNESSolve"].seconds
-        return Result(sum(run.iterations), whole - solve, solve, megabytes=sum(run.megabytes))
+        return Result(sum(run.iterations), whole - solve, solve, megabytes=tuple(run.megabytes))
 
     once("-csv", WORK / "result.csv")
     error = head_error(WORK / "result.csv", network)
@@ -133,21 +135,28 @@ def side_by_side(network: Network) -> float:
 
 def million(small: bool) -> Section:
     pipes = 30_000 if small else 1_000_000
-    cases = ((pipes // 10, 1), (pipes, 1), (pipes, 2))
-    tenth, one, two = results = [run_ours(make_grid(size), ranks) for size, ranks in cases]
-    growth, speed_up = one.seconds / tenth.seconds, one.seconds / two.seconds
-    throughput = 2 * one.seconds / side_by_side(make_grid(pipes))
+    cases = [(pipes // 10, False, 1), *((pipes, False, ranks) for ranks in (1, 2, 8))]
+    cases += [(pipes // 10, True, 1), (pipes, True, 2)]
+    results = [run_ours(make_grid(size, regulated), ranks) for size, regulated, ranks in cases]
+    tenth, one, two, eight, *valves = results
+    both = side_by_side(make_grid(pipes))
     work = f"Grid of {pipes:,} pipes"
     headlines = [
-        (work, f"{growth:.1f} times the time of {pipes // 10:,}"),
-        (f"{work}, two ranks", f"{speed_up:.2f} times as fast as one"),
+        (work, f"{one.seconds / tenth.seconds:.1f} times the time of {pipes // 10:,}, in {one.megabytes[0]:,.0f} MB"),
+        (f"{work}, two ranks", f"{both / 2 / two.seconds:.0%} of the throughput of two separate runs"),
+        (f"{work}, eight ranks", f"{max(eight.megabytes) / min(eight.megabytes):.2f}, largest over smallest memory"),
+        (
+            f"{pipes // 10:,} and {pipes:,} pipes, regulated",
+            "{} and {} iterations".format(*(r.iterations for r in valves)),
+        ),
     ]
     rows = (
-        (f"{size:,}", ranks, *r.cells(), number(r.megabytes)) for (size, ranks), r in zip(cases, results, strict=True)
+        (f"{size:,}{', regulated' * regulated}", ranks, *r.cells(), *(number(f(r.megabytes)) for f in (max, min)))
+        for (size, regulated, ranks), r in zip(cases, results, strict=True)
     )
-    text = table(("Pipes", "Ranks", *COLUMNS, "Peak MB, all ranks"), rows)
-    text += f"\n\nTwo separate one-rank runs side by side do {throughput:.2f} times the work of one on this machine."
-    return Section("The largest grid", text, headlines)
+    text = table(("Pipes", "Ranks", *COLUMNS, "Largest rank, MB", "Smallest, MB"), rows)
+    text += f"\n\nTwo separate one-rank runs side by side take {number(both)} s."
+    return Section("The largest grids", text, headlines)
 
 
 def periods(small: bool) -> Section:
@@ -201,7 +210,6 @@ def closures(small: bool) -> Section:
             (
                 f"{path.stem}, closing pipes in turn",
                 f"{ours['seconds'] / epanet['seconds']:.1f} times EPANET's time",
-                "",
             )
         )
     header = ("Network", "Program", "Closures", "Iterations each", "CPU ms each", "Differing by 0.1% of the worst loss")

@@ -9,6 +9,8 @@ import time
 from pathlib import Path
 
 import counts
+import disjunctions
+import fields
 import harness
 import networks
 import report
@@ -19,6 +21,9 @@ ROWS = {
     "cold": tutorials.cold,
     "sequence": tutorials.sequence,
     "surface": tutorials.surface,
+    "floor": tutorials.floor,
+    "warm": fields.warm,
+    "cells": disjunctions.cells,
     "grid": networks.grid,
     "million": networks.million,
     "periods": networks.periods,

@@ -21,6 +21,7 @@ class Problem:
     program: str
     cells: int  # along a side of the coarsest grid
     refine: str  # the option that reaches the finer grids
+    options: str = ""
 
     def side(self, level: int) -> int:
         return self.cells * 2**level + 1
@@ -29,6 +30,7 @@ class Problem:
 EX9 = Problem("petsc/snes/tutorials/ex9", 4, "-da_refine")
 EX9_SEQUENCE = Problem(EX9.program, 4, "-snes_grid_sequence")
 EX58 = Problem("petsc/snes/tutorials/ex58", 3, "-da_refine")
+EX58_FLOOR = Problem(EX58.program, 3, "-da_refine", "-lb 0.2")
 
 
 @dataclass
@@ -59,20 +61,20 @@ def linear_solvers(method: str) -> list[str]:
 
 def arguments(problem: Problem, level: int, method: str, options: str) -> list[object]:
     solver = harness.LOAD if method == "ipsr" else ("-snes_type", method, "-snes_max_it", 2000)
-    return [problem.refine, level, *solver, *options.split()]
+    return [problem.refine, level, *problem.options.split(), *solver, *options.split()]
 
 
 @functools.cache
-def reference(program: str, level: int) -> np.ndarray:
+def reference(program: str, options: str, level: int) -> np.ndarray:
     tight = "-snes_type vinewtonrsls -pc_type mg -snes_rtol 0 -snes_stol 0 -snes_atol 1e-11 -snes_max_it 500"
-    measure(program, ["-snes_grid_sequence", level, *tight.split(), *SAVE])
+    measure(program, ["-snes_grid_sequence", level, *options.split(), *tight.split(), *SAVE])
     return harness.read_vector(WORK / "solution")
 
 
 def check_solution(problem: Problem, level: int) -> float:
     """The largest error in the solution last saved. Raises Failed if it is wrong."""
     solution = harness.read_vector(WORK / "solution")
-    error = float(abs(solution - reference(problem.program, level)).max())
+    error = float(abs(solution - reference(problem.program, problem.options, level)).max())
     if not error <= TOLERANCE:
         raise Failed(f"wrong by {error:.0e}")
     return error
@@ -191,8 +193,12 @@ def sequence(small: bool) -> Section:
     return Section("Obstacle problem (ex9) with `-snes_grid_sequence`", text, [line], curves)
 
 
-def surface(small: bool) -> Section:
+def minimal_surface(problem: Problem, case: str, small: bool) -> Section:
     level = 5 if small else 7
-    results, text, curves = race(EX58, level)
-    line = speed_up(f"ex58, {EX58.side(level)}², cold start", results, best_peer(results))
-    return Section("Minimal surface (ex58), cold start", text, [line], curves)
+    results, text, curves = race(problem, level)
+    line = speed_up(f"ex58, {problem.side(level)}², {case}", results, best_peer(results))
+    return Section(f"Minimal surface (ex58), {case}", text, [line], curves)
+
+
+surface = functools.partial(minimal_surface, EX58, "cold start")
+floor = functools.partial(minimal_surface, EX58_FLOOR, f"`{EX58_FLOOR.options}`")

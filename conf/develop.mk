@@ -18,10 +18,10 @@ test: tests venv
 	@$(MPI_ENV) IPSR_BUILD=$(BUILD) $(VENV)/bin/python -m pytest --junitxml=$(BUILD)/junit.xml \
 	  $(if $(search),-k '$(search)') $(PYTEST_FLAGS)
 
-bench: $(LIBRARY) $(PROGRAMS) $(TUTORIALS) $(BUILD)/tests/yield.so
+bench: $(LIBRARY) $(PROGRAMS) $(TUTORIALS) $(BUILD)/examples/cells $(BUILD)/tests/yield.so python venv
 	@conf/make-venv '$(PYTHON)' '$(VENV)' bench/requirements.txt
 	@test -x /usr/bin/time || conf/install-packages time
-	@$(MPI_ENV) IPSR_BUILD=$(BUILD) PYTHONPATH=tests:examples/pipenet $(VENV)/bin/python -u bench/run.py \
+	@$(MPI_ENV) IPSR_BUILD=$(BUILD) PYTHONPATH=tests:tests/problems:examples/pipenet $(VENV)/bin/python -u bench/run.py \
 	  $(rows) $(if $(filter 1,$(small)),--small) $(if $(filter 1,$(publish)),--publish)
 
 petsc-mpich:

@@ -15,6 +15,7 @@ pytestmark = pytest.mark.requires("tutorials")
 EX9, EX58, EX21 = "petsc/snes/tutorials/ex9", "petsc/snes/tutorials/ex58", "petsc/ts/tutorials/ex21"
 PEER = ("-snes_type", "vinewtonrsls")
 GRID = "-da_refine 3"  # 33 x 33 for ex9, 25 x 25 for ex58
+MULTIGRID = "-ksp_type cg -pc_type mg"
 
 
 class Solve(NamedTuple):
@@ -113,6 +114,19 @@ def test_iterations_stay_few_on_finer_grids(refinements):
 @pytest.mark.parametrize(("program", "problem"), [(EX9, "-snes_grid_sequence 6"), (EX21, "-nox")])
 def test_warm_start_costs_little_more_than_the_active_set_method(program, problem):
     assert check(program, problem).iterations <= 1.25 * solve(program, PEER, problem).iterations
+
+
+@pytest.mark.parametrize(("program", "problem"), [(EX9, "-da_refine 4"), (EX58, "-da_refine 4 -lb 0.2")])
+def test_a_cold_start_takes_no_more_steps_than_the_active_set_method(program, problem):
+    assert check(program, problem, MULTIGRID).iterations <= solve(program, PEER, f"{problem} {MULTIGRID}").iterations
+
+
+@pytest.mark.parametrize(
+    ("option", "norm"), [("", "un"), ("-ksp_norm_type preconditioned", ""), ("-ksp_rtol 1e-6", "")]
+)
+def test_cg_under_multigrid_tests_the_true_residual_unless_told_otherwise(run, option, norm):
+    output = run(EX9, *harness.LOAD, *f"{GRID} {MULTIGRID} {option} -ksp_monitor_true_residual".split()).stdout
+    assert set(re.findall(r"KSP (\w*)preconditioned resid", output)) == {norm}
 
 
 def test_warm_start_on_two_ranks():

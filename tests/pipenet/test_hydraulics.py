@@ -156,6 +156,7 @@ def test_multigrid_is_quick_among_regulators(tmp_path, mesh, ranks):
     assert "type: mg" in output
     counts = [int(count) for count in re.findall(r"Linear solve .* iterations (\d+)", output)]
     assert sum(counts) <= 12 * len(counts)
+    assert int(re.search(r"^Iterations +(\d+)", output, re.MULTILINE)[1]) <= 22
 
 
 def test_slow_multigrid_gives_way_to_a_factorisation(tmp_path, mesh):
