@@ -67,7 +67,7 @@ Targets
   make setup         install Debian's PETSc if none is found (demo and test do this themselves)
   make install       install under prefix, staged in DESTDIR; make uninstall undoes it
   make dist          write a source archive of the last commit
-  make table1        print the paper's Table 1 beside ours; also make sweep, make million, make classic
+  make table1        print the paper's Table 1 beside ours; also make sweep, make classic
   make robustness    run the models and field problems of ../shared beside the peers (docs/robustness.md)
   make info          show what was found
   make format        format the C and Python sources; make lint checks them

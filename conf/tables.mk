@@ -10,8 +10,8 @@ table1: $(EXAMPLES)
 sweep: $(EXAMPLES)
 	$(call measure,sweeps)
 
-million: $(BUILD)/examples/cells
-	$(call measure,million)
+million:
+	@$(MAKE) --no-print-directory bench rows=cells
 
 classic: $(BUILD)/tests/problems/classic
 	$(call measure,classic problems variations)

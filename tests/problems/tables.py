@@ -1,11 +1,8 @@
 """Measures and prints the tables of docs/paper.md and docs/robustness.md."""
 
 import argparse
-import os
 import re
-import shlex
 import subprocess
-import time
 from collections import Counter, defaultdict
 from itertools import zip_longest
 from pathlib import Path
@@ -69,20 +66,6 @@ def sweeps(build: Path) -> str:
     return markdown(sweep.HEADER, [sweep.summary(p, sweep.sweep(launcher(build), p)) for p in TABLE1])
 
 
-def million(build: Path) -> str:
-    settings = dict(line.split("=", 1) for line in (build / "settings").read_text().splitlines())
-    rows = []
-    for cells in (10**3, 10**4, 10**5, 10**6):
-        command = [*shlex.split(settings["mpiexec"]), "-n", "2", str(build / "examples/cells"), "-cells", str(cells)]
-        start = time.perf_counter()
-        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-            words = process.stdout.read().split() if process.stdout else []
-            _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        rows.append([f"{cells:,}", "fails" if status else words[3], f"{seconds:.1f}", usage.ru_maxrss // 1024])
-    return markdown(["Cells", "Iterations", "Seconds", "MB on the larger rank"], rows)
-
-
 def run_classic(build: Path, options: str) -> dict[str, list[list[str]]]:
     """The lines of each set: problem, start, verdict, reason, iterations, residual."""
     command = [str(build / "tests/problems/classic"), *options.split()]
@@ -130,7 +113,7 @@ def variations(build: Path) -> str:
     return markdown(["Variation", *results[""]], rows)
 
 
-TABLES = {table.__name__: table for table in (table1, sweeps, million, classic, problems, variations)}
+TABLES = {table.__name__: table for table in (table1, sweeps, classic, problems, variations)}
 
 
 def write(name: str, table: str) -> None:
