@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import counts
@@ -17,7 +18,7 @@ import report
 import tutorials
 from measure import WORK, Failed
 
-ROWS = {
+ROWS: dict[str, Callable[[bool], report.Section]] = {
     "cold": tutorials.cold,
     "sequence": tutorials.sequence,
     "surface": tutorials.surface,
