@@ -146,7 +146,7 @@ static PetscErrorCode GrowForest(Forest *forest)
     if (IsOnBound(model, b)) slope[i] += SLIGHT_SLOPE;
     for (int end = 0; end < 2; end++) parent[NodeOf(model, b, end)] = NodeOf(model, b, end);
   }
-  PetscCall(PetscSortRealWithArrayInt(n, slope, sorted));
+  if (n > 0) PetscCall(PetscSortRealWithArrayInt(n, slope, sorted));
   for (PetscInt i = 0; i < n; i++) {
     const PetscInt from = FindRoot(parent, NodeOf(model, sorted[i], PETSC_FALSE)),
                    to   = FindRoot(parent, NodeOf(model, sorted[i], PETSC_TRUE));

@@ -109,4 +109,18 @@ static inline PetscErrorCode IPSRSetDefaultLimits(SNES snes, PetscInt iterations
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A PETSc with debugging records 64 frames, and its tracing malloc writes out of bounds beyond them. Nested linear
+   solvers need most of those, so they run with the callers' frames set aside. */
+#if defined(PETSC_USE_DEBUG) && !defined(PETSC_HAVE_THREADSAFETY)
+  #define IPSROnEmptyStack(statement) \
+    do { \
+      const PetscStack callers_ = petscstack; \
+      petscstack.currentsize    = 0; \
+      statement; \
+      petscstack = callers_; \
+    } while (0)
+#else
+  #define IPSROnEmptyStack(statement) statement
+#endif
+
 #endif

@@ -196,7 +196,8 @@ static PetscErrorCode RunOnLoan(IPSRNewton newton, PetscBool transpose, Vec rhs,
   PetscCall(VecZeroEntries(mixed ? newton->plain[1] : solution));
   PetscCall(IPSRLend(newton, PETSC_TRUE));
   outer = IPSRFactorsWatch(&newton->watch);
-  ierr  = SetUpAndSolve(newton, transpose, mixed ? newton->plain[0] : rhs, mixed ? newton->plain[1] : solution);
+  IPSROnEmptyStack(
+      ierr = SetUpAndSolve(newton, transpose, mixed ? newton->plain[0] : rhs, mixed ? newton->plain[1] : solution));
   (void)IPSRFactorsWatch(outer);
   PetscCall(IPSRLend(newton, PETSC_FALSE));
   PetscCall(ierr);
