@@ -14,5 +14,3 @@ $(BUILD)/lib/libipsr-pipenet.so: $(call objects,$(filter-out %/main.c,$(PIPENET_
 $(filter $(BUILD)/tests/pipenet/%,$(TESTS)): $(BUILD)/obj/pipenet.a
 $(BUILD)/obj/pipenet.a: $(call objects,$(PIPENET_SOURCES))
 	$(call say,AR)rm -f $@ && $(AR) rcs $@ $^
-
-bench: python # for the row "closures"

@@ -187,17 +187,16 @@ PetscErrorCode ModelFindIdle(Model *model)
   for (PetscInt j = 0; j < n; j++) model->junctions[j].open = (PetscBool)(supplied[j] && drained[j]);
   PetscCall(SearchFromDemands(model, PETSC_FALSE, supplied));
   PetscCall(SearchFromDemands(model, PETSC_TRUE, drained));
-  model->stranded = PETSC_MAX_INT;
+  model->stranded = PETSC_FALSE;
   for (PetscInt j = 0; j < n; j++) {
     Junction *junction = &model->junctions[j];
 
     junction->idle = (PetscBool) !(supplied[j] && drained[j]);
     circuit[j] = supplied[j] = drained[j] = junction->idle ? 0 : LIVE;
     junction->stranded                    = (PetscBool)(junction->idle && junction->demand != 0);
-    if (junction->stranded) model->stranded = PetscMin(model->stranded, model->network->nodes[j].number);
+    if (junction->stranded) model->stranded = PETSC_TRUE;
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &model->stranded, 1, MPIU_INT, MPI_MIN, model->network->comm));
-  if (model->stranded == PETSC_MAX_INT) model->stranded = NONE;
+  PetscCall(AnyRank(model->network->comm, &model->stranded));
   PetscCall(FindCircuits(model, circuit, supplied, drained));
   for (PetscInt b = 0; b < model->nbranches; b++) {
     const Route   *route = &model->routes[b];

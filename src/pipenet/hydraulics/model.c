@@ -79,7 +79,6 @@ PetscErrorCode ModelCreate(const Network *network, PetscBool rationed, Model **c
   model->network    = network;
   model->rationed   = rationed;
   model->njunctions = network->njunctions;
-  model->stranded   = NONE;
   PetscCall(CreateRoutes(model));
   PetscCall(ListCopies(model));
   PetscCall(ModelCreateNeighbors(model));

@@ -102,7 +102,7 @@ typedef struct {
   PetscInt         revision; /* and the network's */
   PetscBool        stale;    /* ModelFindIdle() has to look again */
   PetscBool        changed;  /* a branch or junction has, on any rank, since the last solve */
-  PetscInt         stranded; /* the number of the first junction whose fixed demand has no way to be met, or NONE */
+  PetscBool        stranded; /* a junction is, on any rank */
 
   PetscInt   ntwigs;
   Twig      *twigs;     /* each comes before its parent: the trees, then chain after chain */

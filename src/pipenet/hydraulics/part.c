@@ -45,7 +45,6 @@ PetscErrorCode PartCreate(Model *model, Part **created)
                  .branches = model->branches,
                  .curves   = network->curves};
   PetscCall(PartPlan(model, part));
-  part->nkept = part->njunctions;
   PetscCall(NumberUnknowns(part));
   PetscCall(PetscCalloc7(part->njunctions, &part->junctions, part->njunctions, &part->load, part->nsegments,
                          &part->segment_laws, part->nsegments, &part->withdrawn, part->nbranches, &part->flow_unit,

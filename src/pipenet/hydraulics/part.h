@@ -27,7 +27,6 @@ typedef struct {
   MPI_Comm      comm;
   const Model  *model;
   PetscInt      nbranches, nregulators, nchains, nsegments, njunctions, nghosts, nsources;
-  PetscInt      nkept;         /* the first junctions; the others are stars (see junctions.c) */
   PetscInt      nloops;        /* of the whole network, roughly */
   PetscInt      first_unknown; /* global */
   Ends         *ends;

@@ -97,7 +97,7 @@ static PetscErrorCode Judge(Supply supply, const Conditions *conditions, Finding
                             Outcome *outcome)
 {
   Model *const    model   = supply->full->model;
-  const PetscBool cut_off = (PetscBool)(model->stranded != NONE);
+  const PetscBool cut_off = model->stranded;
 
   PetscFunctionBeginUser;
   outcome->rationed = (PetscBool)(finding == FINDING_SOLVED && (cut_off || supply->ran_short));

@@ -158,7 +158,7 @@ PetscErrorCode IPSRReviewActiveSetStep(IPSRProbation *probation, IPSRIterate it,
   } else if (!damped && !settling && ++probation->idle >= patience[probation->phase]) *abandoned = PETSC_TRUE;
   if (*abandoned && IsCrawling(probation, it)) {
     probation->distance = it->step.scaled_norm;
-    PetscCall(VecCopy(it->point.x, probation->reserve));
+    PetscCall(Reserve(probation, it));
   }
   probation->fewest_changes = PetscMin(probation->fewest_changes, probation->changes);
   probation->norm           = it->step.norm;
