@@ -179,7 +179,6 @@ static PetscErrorCode FactorDense(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Applying the inner preconditioner would renew it too, even if this one is lagged */
 static PetscErrorCode SetUpInner(PC pc)
 {
   PC inner = ((PC_IPSR *)pc->data)->inner;
@@ -190,7 +189,6 @@ static PetscErrorCode SetUpInner(PC pc)
   PetscCall(PCSetOperators(inner, pc->pmat, pc->pmat));
   PetscCall(PCSetUp(inner));
   PetscCall(PCSetUpOnBlocks(inner));
-  PetscCall(PCSetReusePreconditioner(inner, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -227,7 +225,8 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec x, Vec y)
   PetscBLASInt info;
 
   PetscFunctionBegin;
-  if (data->inner) {
+  if (data->inner) { /* applying it would renew it even if this one is lagged; block Jacobi hands the flag down */
+    PetscCall(PCSetReusePreconditioner(data->inner, pc->reusepreconditioner));
     PetscCall((transpose ? PCApplyTranspose : PCApply)(data->inner, x, y));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
