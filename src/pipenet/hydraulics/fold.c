@@ -6,6 +6,7 @@
 #include "model.h"
 
 #define UNFOLDABLE PETSC_MAX_INT /* in place of a degree */
+#define LOOKAHEAD  8             /* twigs; their branches lie scattered, and take as long to fetch as to use */
 
 /* What is left of the graph while it is being folded */
 typedef struct {
@@ -126,6 +127,7 @@ void ModelUnfold(Model *model)
     const PetscReal q       = model->withdrawn[twig->link] - through;
     PetscReal       slope;
 
+    if (t >= LOOKAHEAD) PetscPrefetchBlock(BranchAt(model, twig[-LOOKAHEAD].link), 1, 0, PETSC_PREFETCH_HINT_T0);
     model->flow[twig->link] = model->routes[twig->link].to == twig->junction ? q : -q;
     model->head[twig->junction] =
         model->head[twig->parent] - LawLoss(&BranchAt(model, twig->link)->law, NULL, q, &slope);

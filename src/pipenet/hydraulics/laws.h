@@ -48,7 +48,9 @@ static inline PetscBool LawMayBeFlatterThan(const Law *law, PetscReal q, PetscRe
 {
   const PetscReal size = PetscMin(PetscAbsReal(q), 1);
 
-  if (law->kind == LAW_DARCY) return (PetscBool)(law->darcy.resistance * (LEAST_FRICTION * size) < slope);
+  if (law->kind == LAW_DARCY) /* no flow is smoother than a laminar one */
+    return (PetscBool)(law->darcy.resistance * (LEAST_FRICTION * size) < slope &&
+                       64 * law->darcy.resistance < slope * law->darcy.reynolds_per_flow);
   return (PetscBool)(law->kind != LAW_POWER || law->power.resistance * size < slope);
 }
 

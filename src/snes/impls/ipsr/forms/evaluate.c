@@ -1,5 +1,6 @@
 /* The problem at a point: the user's functions and their derivatives, the residuals, and the regime */
 #include "problem.h"
+#include <petscblaslapack.h>
 
 /* Fills point->f, and evaluates the forms' own functions. Whether they are defined comes out in the norms below. */
 PetscErrorCode IPSREvaluate(IPSRProblem problem, const IPSRPoint *point)
@@ -19,11 +20,13 @@ PetscErrorCode IPSREvaluate(IPSRProblem problem, const IPSRPoint *point)
 static PetscErrorCode LocalSquares(IPSRProblem problem, Vec v, PetscReal *squares)
 {
   const PetscScalar *a;
-  PetscReal          sum = 0;
+  PetscReal          sum;
+  PetscBLASInt       n, one = 1;
 
   PetscFunctionBegin;
+  PetscCall(PetscBLASIntCast(problem->n, &n));
   PetscCall(VecGetArrayRead(v, &a));
-  for (PetscInt i = 0; i < problem->n; i++) sum += a[i] * a[i];
+  PetscCallBLAS("BLASdot", sum = BLASdot_(&n, a, &one, a, &one));
   PetscCall(VecRestoreArrayRead(v, &a));
   *squares = IPSRIsFinite(sum) && !problem->domain_error ? sum : (PetscReal)INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);

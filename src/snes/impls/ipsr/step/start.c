@@ -56,8 +56,8 @@ static PetscErrorCode HasSaturated(IPSRIterate it, Vec from, Vec f, PetscBool *s
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Moves the current point inwards: by depth, or by less if F is undefined there or, saturated. The
-   guess is left in it->base. */
+/* Moves the current point inwards: by depth, or by less if F is undefined or saturated there. The guess is
+   left in it->base. */
 static PetscErrorCode MoveInside(IPSRIterate it, PetscReal depth)
 {
   const PetscReal share = it->problem->n2 > 0 ? TERM_DEPTH : LIMIT_DEPTH;
@@ -77,6 +77,7 @@ static PetscErrorCode MoveInside(IPSRIterate it, PetscReal depth)
     PetscCall(IPSRBoxProject(&it->problem->box, to));
     PetscCall(VecWAXPY(it->work[0], -1, from, to));
     PetscCall(VecNorm(it->work[0], NORM_2, &distance));
+    if (distance == 0 && trial == 0) break; /* the point and its derivatives stand */
     if (distance > it->allowance / 2) continue;
     PetscCall(IPSRMoveTo(it, to));
     if (!IPSRIsFinite(it->norms.plain)) continue;
