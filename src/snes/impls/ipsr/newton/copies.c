@@ -121,43 +121,6 @@ PetscErrorCode IPSRViewAsAIJ(Mat matrix, Mat *aij)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A copy of an AIJ matrix without the zeros off its diagonal */
-PetscErrorCode IPSRCreateThinCopy(Mat matrix, Mat *copy)
-{
-  PetscInt     first, last, end = 0, *start, *kept;
-  PetscScalar *entries;
-  MatInfo      info;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetOwnershipRange(matrix, &first, &last));
-  PetscCall(MatGetInfo(matrix, MAT_LOCAL, &info));
-  PetscCall(
-      PetscMalloc3(last - first + 1, &start, (size_t)info.nz_used + 1, &kept, (size_t)info.nz_used + 1, &entries));
-  start[0] = 0;
-  for (PetscInt row = first; row < last; row++) {
-    const PetscInt    *columns;
-    const PetscScalar *values;
-    PetscInt           count;
-
-    PetscCall(MatGetRow(matrix, row, &count, &columns, &values));
-    for (PetscInt k = 0; k < count; k++) {
-      if (values[k] == 0 && columns[k] != row) continue;
-      kept[end]      = columns[k];
-      entries[end++] = values[k];
-    }
-    PetscCall(MatRestoreRow(matrix, row, &count, &columns, &values));
-    start[row - first + 1] = end;
-  }
-  PetscCall(MatCreate(PetscObjectComm((PetscObject)matrix), copy));
-  PetscCall(MatSetSizes(*copy, last - first, last - first, PETSC_DETERMINE, PETSC_DETERMINE));
-  PetscCall(MatSetType(*copy, ((PetscObject)matrix)->type_name));
-  PetscCall(MatSeqAIJSetPreallocationCSR(*copy, start, kept, entries));
-  PetscCall(MatMPIAIJSetPreallocationCSR(*copy, start, kept, entries));
-  PetscCall(PetscFree3(start, kept, entries));
-  PetscCall(MatPropagateSymmetryOptions(matrix, *copy));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* What a preconditioner may ask of a matrix beside its entries, and MatDuplicate() leaves behind */
 PetscErrorCode IPSRCopyProperties(Mat from, Mat to)
 {

@@ -170,6 +170,7 @@ PetscErrorCode IPSRNewtonCopyMatrix(IPSRNewton newton, Mat *matrix)
   *matrix = NULL;
   if (newton->amat.original) PetscCall(FindEntries(problem->snes, &source));
   if (!source) PetscFunctionReturn(PETSC_SUCCESS);
+  if (newton->reduced.matrix) PetscCall(IPSRFillStandIns(newton));
   source = IPSROperatorMatrix(source == problem->snes->jacobian ? &newton->amat : IPSRNewtonPmat(newton));
   if (problem->replaces) PetscCall(MatDuplicate(source, MAT_COPY_VALUES, matrix));
   else PetscCall(IPSRCreateWideCopy(problem, source, matrix));

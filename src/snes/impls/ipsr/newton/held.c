@@ -84,6 +84,7 @@ PetscErrorCode IPSRNewtonHold(IPSRNewton newton, const IPSRPoint *point)
 {
   PetscFunctionBegin;
   PetscCall(IPSRNewtonBegin(newton));
+  newton->holding = PETSC_TRUE;
   PetscCall(IPSRNewtonForm(newton, point, 0, PETSC_FALSE));
   PetscCall(IPSRNewtonTouch(newton)); /* a shell need not show that it has changed */
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -5,8 +5,6 @@
 
 #define UNKNOWN_PATTERN (-1) /* PETSc's nonzero state for a matrix that a PC has not seen */
 #define LOOSEST_FORCING 0.01 /* Eisenstat and Walker's own limit of 0.9 stalls interior steps */
-#define THIN_SHARE      0.5  /* of pinned rows, from which a factorization is given none of their zeros, */
-#define THIN_SIZE       1000 /* if it is large enough to outweigh the making of a matrix */
 
 /* vinewtonrsls leaves a smaller matrix in the KSP, which would refuse ours */
 static PetscErrorCode DropOtherSizes(IPSRProblem problem)
@@ -64,22 +62,21 @@ static Mat HeldMatrix(const IPSROperator *op)
   return IPSROperatorIsLendable(op) ? op->original : op->matrix;
 }
 
-/* A factorization fills in around the zeros of pinned rows as if they were entries. Where those rows are the most, that
-   costs more than a new symbolic phase. Factors that are to be lagged must keep their pattern. */
-static PetscErrorCode ThinOut(IPSRNewton newton, PC pc)
+/* A KSP keeps the size of its first matrix until it is reset, and an older GAMG until its levels are others */
+static PetscErrorCode Resize(IPSRNewton newton, PetscBool reduced)
 {
-  SNES      snes   = newton->problem->snes;
-  Mat       matrix = IPSROperatorMatrix(IPSRNewtonPmat(newton));
-  PetscInt  N;
-  PetscBool aij, factors;
+  KSP       ksp = newton->problem->snes->ksp;
+  PetscBool gamg;
+  PetscInt  levels;
 
   PetscFunctionBegin;
-  PetscCall(MatGetSize(matrix, &N, NULL));
-  if (newton->thin || N < THIN_SIZE || newton->npinned < THIN_SHARE * (PetscReal)N || snes->lagpreconditioner != 1)
-    PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)matrix, &aij, MATSEQAIJ, MATMPIAIJ, ""));
-  PetscCall(IPSRWillFactor(pc, N, &factors));
-  if (aij && factors) PetscCall(IPSRCreateThinCopy(matrix, &newton->thin));
+  if (!reduced && !newton->resized) PetscFunctionReturn(PETSC_SUCCESS);
+  newton->resized = reduced;
+  newton->taken   = 0;
+  PetscCall(KSPReset(ksp));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCGAMG, &gamg));
+  if (gamg) PetscCall(PCMGGetLevels(ksp->pc, &levels));
+  if (gamg) PetscCall(PCMGSetLevels(ksp->pc, levels == 1 ? 2 : 1, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -87,18 +84,17 @@ static PetscErrorCode ThinOut(IPSRNewton newton, PC pc)
 PetscErrorCode IPSRKSPSetOperators(IPSRNewton newton)
 {
   KSP           ksp  = newton->problem->snes->ksp;
-  Mat           pmat = HeldMatrix(IPSRNewtonPmat(newton));
+  Mat           reduced = newton->reduced.matrix, pmat = reduced ? reduced : HeldMatrix(IPSRNewtonPmat(newton));
   PetscObjectId id;
   PetscBool     returns;
   PC            pc;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(ThinOut(newton, pc));
-  if (newton->thin) pmat = newton->thin;
+  PetscCall(Resize(newton, (PetscBool)(reduced != NULL)));
   PetscCall(PetscObjectGetId((PetscObject)pmat, &id));
   returns = (PetscBool)(id == newton->taken && IPSRPCNonzeroState(pc) == UNKNOWN_PATTERN);
-  PetscCall(KSPSetOperators(ksp, HeldMatrix(&newton->amat), pmat));
+  PetscCall(KSPSetOperators(ksp, reduced ? reduced : HeldMatrix(&newton->amat), pmat));
   if (returns) IPSRPCNonzeroState(pc) = newton->analyzed;
   newton->taken = 0;
   PetscCall(IsLagged(newton, &newton->reuse));
@@ -115,6 +111,7 @@ PetscErrorCode IPSRKSPEnd(IPSRNewton newton)
   PetscFunctionBegin;
   if (newton->problem->replaces || !snes->jacobian) PetscFunctionReturn(PETSC_SUCCESS);
   if (newton->altered) PetscCall(IPSRNewtonTouch(newton));
+  PetscCall(Resize(newton, PETSC_FALSE));
   PetscCall(KSPGetPC(snes->ksp, &pc));
   if (pc->pmat && pc->pmat == IPSRNewtonPmat(newton)->matrix) {
     PetscCall(PetscObjectGetId((PetscObject)pc->pmat, &newton->taken));
@@ -180,28 +177,45 @@ static PetscErrorCode AgreeOnReason(IPSRNewton newton, KSPConvergedReason *reaso
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RunOnLoan(IPSRNewton newton, PetscBool transpose, Vec rhs, Vec solution)
+/* The vectors that the KSP works on: those of a reduced matrix, plain ones if the user's are nested and its matrix is
+   not, or else the caller's */
+static PetscErrorCode StageVectors(IPSRNewton newton, Vec *rhs, Vec *solution)
 {
-  const IPSRStandIn kind = IPSRNewtonPmat(newton)->kind;
-  PetscBool         mixed;
-  PetscErrorCode    ierr;
-  IPSRWatch        *outer;
+  const IPSROperator *pmat = IPSRNewtonPmat(newton);
+  PetscBool           nested;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)rhs, VECNEST, &mixed));
-  if (kind != IPSR_STAND_IN_AIJ) mixed = PETSC_FALSE;
-  if (mixed && !newton->plain[0])
-    PetscCall(MatCreateVecs(IPSRNewtonPmat(newton)->matrix, &newton->plain[1], &newton->plain[0]));
-  if (mixed) PetscCall(CopyEntries(newton->problem->n, rhs, newton->plain[0]));
-  PetscCall(VecZeroEntries(mixed ? newton->plain[1] : solution));
+  PetscCall(PetscObjectTypeCompare((PetscObject)*rhs, VECNEST, &nested));
+  if (newton->reduced.matrix) {
+    PetscCall(IPSRReducedGather(&newton->reduced, *rhs));
+    *rhs      = newton->reduced.in;
+    *solution = newton->reduced.out;
+  } else if (nested && pmat->kind == IPSR_STAND_IN_AIJ) {
+    if (!newton->plain[0]) PetscCall(MatCreateVecs(pmat->matrix, &newton->plain[1], &newton->plain[0]));
+    PetscCall(CopyEntries(newton->problem->n, *rhs, newton->plain[0]));
+    *rhs      = newton->plain[0];
+    *solution = newton->plain[1];
+  }
+  PetscCall(VecZeroEntries(*solution));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RunOnLoan(IPSRNewton newton, PetscBool transpose, Vec rhs, Vec solution)
+{
+  Vec            staged = solution;
+  PetscErrorCode ierr;
+  IPSRWatch     *outer;
+
+  PetscFunctionBegin;
+  PetscCall(StageVectors(newton, &rhs, &staged));
   PetscCall(IPSRLend(newton, PETSC_TRUE));
   outer = IPSRFactorsWatch(&newton->watch);
-  IPSROnEmptyStack(
-      ierr = SetUpAndSolve(newton, transpose, mixed ? newton->plain[0] : rhs, mixed ? newton->plain[1] : solution));
+  IPSROnEmptyStack(ierr = SetUpAndSolve(newton, transpose, rhs, staged));
   (void)IPSRFactorsWatch(outer);
   PetscCall(IPSRLend(newton, PETSC_FALSE));
   PetscCall(ierr);
-  if (mixed) PetscCall(CopyEntries(newton->problem->n, newton->plain[1], solution));
+  if (newton->reduced.matrix) PetscCall(IPSRReducedScatter(&newton->reduced, solution));
+  else if (staged != solution) PetscCall(CopyEntries(newton->problem->n, staged, solution));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

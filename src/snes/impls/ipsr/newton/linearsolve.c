@@ -28,10 +28,9 @@ typedef struct {
 static PetscErrorCode FormResidual(const Solve *solve)
 {
   IPSRNewton newton = solve->newton;
-  Mat        matrix = IPSROperatorMatrix(&newton->amat);
 
   PetscFunctionBegin;
-  PetscCall((solve->transpose ? MatMultTranspose : MatMult)(matrix, solve->solution, newton->work[0]));
+  PetscCall(IPSRNewtonMultiply(newton, solve->transpose, solve->solution, newton->work[0]));
   PetscCall(VecAYPX(newton->work[0], -1, newton->rhs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -74,7 +73,7 @@ static PetscErrorCode Correct(const Solve *solve)
 
   PetscFunctionBegin;
   PetscCall(VecDuplicate(work[0], &change));
-  PetscCall((solve->transpose ? MatMultTranspose : MatMult)(IPSROperatorMatrix(&solve->newton->amat), work[1], change));
+  PetscCall(IPSRNewtonMultiply(solve->newton, solve->transpose, work[1], change));
   PetscCall(Scale(solve, change, change));
   PetscCall(Scale(solve, work[0], work[0]));
   PetscCall(VecDotNorm2(work[0], change, &overlap, &squares));

@@ -35,23 +35,27 @@ PetscErrorCode IPSRPinnedMoves(IPSRNewton newton, PetscBool clear, Vec dx, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets newton->pinned and, if so, the mask */
-static PetscErrorCode FindPins(IPSRNewton newton)
+/* How many rows an active-set step pins, over all ranks */
+static PetscErrorCode CountPins(IPSRNewton newton, PetscReal *npinned)
+{
+  IPSRProblem problem = newton->problem;
+  PetscInt    count   = 0;
+
+  PetscFunctionBegin;
+  *npinned = 0;
+  if (IPSRNewtonIsInterior(newton)) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt i = 0; i < problem->n; i++) count += IPSRIsPinned(problem->kind[i]);
+  *npinned = (PetscReal)count;
+  PetscCall(IPSRReduce(problem->comm, MPIU_SUM, 1, npinned));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MarkFreeRows(IPSRNewton newton)
 {
   IPSRProblem  problem = newton->problem;
   PetscScalar *mask;
 
   PetscFunctionBegin;
-  newton->npinned = 0;
-  if (!IPSRNewtonIsInterior(newton)) {
-    PetscInt count = 0;
-
-    for (PetscInt i = 0; i < problem->n; i++) count += IPSRIsPinned(problem->kind[i]);
-    newton->npinned = (PetscReal)count;
-    PetscCall(IPSRReduce(problem->comm, MPIU_SUM, 1, &newton->npinned));
-  }
-  newton->pinned = (PetscBool)(problem->pins || newton->npinned > 0);
-  if (!newton->pinned) PetscFunctionReturn(PETSC_SUCCESS);
   if (!newton->free) PetscCall(VecDuplicate(newton->rhs, &newton->free));
   PetscCall(VecGetArrayWrite(newton->free, &mask));
   for (PetscInt i = 0; i < problem->n; i++) mask[i] = IPSRIsPinned(problem->kind[i]) ? 0 : 1;
@@ -69,7 +73,7 @@ static PetscErrorCode CouplePinnedColumns(IPSRNewton newton)
   PetscCall(IPSRAnyRank(newton->problem->comm, &newton->coupled));
   if (!newton->coupled) PetscFunctionReturn(PETSC_SUCCESS);
   if (!newton->coupling) PetscCall(VecDuplicate(newton->rhs, &newton->coupling));
-  PetscCall(MatMult(newton->amat.matrix, newton->work[0], newton->coupling));
+  PetscCall(MatMult(IPSROperatorMatrix(&newton->amat), newton->work[0], newton->coupling));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -142,7 +146,7 @@ PetscErrorCode IPSRNewtonTouch(IPSRNewton newton)
   const PetscInt count = ListOperators(newton, operators);
 
   PetscFunctionBegin;
-  if (newton->thin) PetscCall(PetscObjectStateIncrease((PetscObject)newton->thin));
+  if (newton->reduced.matrix) PetscCall(PetscObjectStateIncrease((PetscObject)newton->reduced.matrix));
   for (PetscInt k = 0; k < count; k++) {
     Mat held = IPSROperatorIsLendable(operators[k]) ? operators[k]->original : operators[k]->matrix;
 
@@ -153,34 +157,52 @@ PetscErrorCode IPSRNewtonTouch(IPSRNewton newton)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* From the derivatives at hand, for newton->point. Where nothing is added, the user's matrix serves as it is. */
-PetscErrorCode IPSRFormMatrices(IPSRNewton newton, PetscReal shift)
+/* Where nothing is added, the user's matrix serves as it is */
+PetscErrorCode IPSRFillStandIns(IPSRNewton newton)
 {
-  IPSRProblem     problem     = newton->problem;
-  const PetscBool was_altered = newton->altered;
-  IPSROperator   *operators[2];
-  PetscInt        count;
+  IPSRProblem    problem = newton->problem;
+  IPSROperator  *operators[2];
+  const PetscInt count = ListOperators(newton, operators);
 
   PetscFunctionBegin;
-  PetscCall(MatDestroy(&newton->thin));
-  PetscCall(SetUpOperators(newton));
-  PetscCall(FindPins(newton));
-  newton->augmented = (PetscBool)(newton->pinned || IPSRNewtonHasBarrier(newton) || shift != 0);
-  newton->altered   = (PetscBool)(problem->replaces || newton->augmented);
-  count             = ListOperators(newton, operators);
   for (PetscInt k = 0; k < count; k++) {
     if (newton->altered || !IPSROperatorIsLendable(operators[k])) PetscCall(IPSROperatorFill(operators[k]));
     if (problem->replaces && operators[k]->kind != IPSR_STAND_IN_SHELL)
       PetscCall(IPSRReplaceRows(problem, newton->point.w, operators[k]->matrix));
   }
   PetscCall(CouplePinnedColumns(newton));
-  if (newton->augmented) PetscCall(FormDiagonal(newton, shift));
+  if (newton->pinned) PetscCall(MarkFreeRows(newton));
+  if (newton->augmented) PetscCall(FormDiagonal(newton, newton->status.shift));
   for (PetscInt k = 0; k < count && newton->augmented; k++) {
     if (newton->pinned) PetscCall(IPSROperatorPin(operators[k], newton->free, newton->free));
     PetscCall(IPSROperatorAddDiagonal(operators[k], newton->diagonal));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* From the derivatives at hand, for newton->point */
+PetscErrorCode IPSRFormMatrices(IPSRNewton newton, PetscReal shift)
+{
+  IPSRProblem     problem     = newton->problem;
+  const PetscBool was_altered = newton->altered;
+  PetscBool       reduce      = PETSC_FALSE;
+  PetscReal       npinned;
+
+  PetscFunctionBegin;
+  PetscCall(IPSRReducedDestroy(&newton->reduced));
+  PetscCall(SetUpOperators(newton));
+  PetscCall(CountPins(newton, &npinned));
+  newton->pinned    = (PetscBool)(problem->pins || npinned > 0);
+  newton->augmented = (PetscBool)(newton->pinned || IPSRNewtonHasBarrier(newton) || shift != 0);
+  newton->altered   = (PetscBool)(problem->replaces || newton->augmented);
+  if (!newton->holding) PetscCall(IPSRReductionPays(newton, npinned, &reduce));
+  newton->status.shift = reduce ? 0 : shift;
+  if (reduce) {
+    PetscCall(CouplePinnedColumns(newton));
+    PetscCall(IPSRReducedCreate(problem, newton->amat.original, &newton->reduced));
+    if (shift != 0) PetscCall(IPSRNewtonShift(newton, shift));
+  } else PetscCall(IPSRFillStandIns(newton));
   if (newton->altered || was_altered) PetscCall(IPSRNewtonTouch(newton));
-  newton->status.shift = shift;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -198,10 +220,29 @@ PetscErrorCode IPSRNewtonShift(IPSRNewton newton, PetscReal shift)
   }
   PetscCall(VecPointwiseDivide(newton->work[0], problem->scales.rows, problem->scales.unknowns));
   PetscCall(VecScale(newton->work[0], shift - newton->status.shift));
-  PetscCall(VecAXPY(newton->diagonal, 1, newton->work[0]));
-  for (PetscInt k = 0; k < count; k++) PetscCall(IPSROperatorAddDiagonal(operators[k], newton->work[0]));
-  if (newton->thin) PetscCall(MatDiagonalSet(newton->thin, newton->work[0], ADD_VALUES));
+  if (newton->reduced.matrix) {
+    PetscCall(IPSRReducedGather(&newton->reduced, newton->work[0]));
+    PetscCall(MatDiagonalSet(newton->reduced.matrix, newton->reduced.in, ADD_VALUES));
+  } else {
+    PetscCall(VecAXPY(newton->diagonal, 1, newton->work[0]));
+    for (PetscInt k = 0; k < count; k++) PetscCall(IPSROperatorAddDiagonal(operators[k], newton->work[0]));
+  }
   PetscCall(IPSRNewtonTouch(newton));
   newton->status.shift = shift;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The product with the formed matrix, for an x that is 0 in the pinned rows */
+PetscErrorCode IPSRNewtonMultiply(IPSRNewton newton, PetscBool transpose, Vec x, Vec y)
+{
+  PetscErrorCode (*const multiply)(Mat, Vec, Vec) = transpose ? MatMultTranspose : MatMult;
+  const IPSRReduced *reduced                      = &newton->reduced;
+
+  PetscFunctionBegin;
+  if (reduced->matrix) {
+    PetscCall(IPSRReducedGather(reduced, x));
+    PetscCall(multiply(reduced->matrix, reduced->in, reduced->out));
+    PetscCall(IPSRReducedScatter(reduced, y));
+  } else PetscCall(multiply(IPSROperatorMatrix(&newton->amat), x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -31,7 +31,7 @@ PetscErrorCode IPSRNewtonReset(IPSRNewton newton)
 
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDestroy(vectors[k]));
-  PetscCall(MatDestroy(&newton->thin));
+  PetscCall(IPSRReducedDestroy(&newton->reduced));
   PetscCall(IPSROperatorDestroy(&newton->amat));
   PetscCall(IPSROperatorDestroy(&newton->pmat));
   newton->held = PETSC_FALSE;
@@ -54,7 +54,7 @@ PetscErrorCode IPSRNewtonBegin(IPSRNewton newton)
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++)
     if (!*vectors[k]) PetscCall(VecDuplicate(newton->problem->scales.rows, vectors[k]));
-  newton->held = PETSC_FALSE;
+  newton->holding = newton->held = PETSC_FALSE;
   PetscCall(IPSRKSPBegin(newton));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

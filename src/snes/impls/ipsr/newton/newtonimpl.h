@@ -7,6 +7,7 @@
      multigrid.c    defaults for multigrid
      pcipsr.c       the default preconditioner
      matrix.c       forms the Newton matrix in the stand-ins
+     reduced.c      or leaves out its pinned rows and columns
      relaxation.c   sweeps that look ahead, for the guess of the regime
      entries.c      what the entries tell
      operator.c     the stand-in for one of the user's matrices
@@ -56,6 +57,13 @@ typedef struct IPSROperator {
   IPSRMatProducts      products; /* of a shell: those that the original is not using at present */
 } IPSROperator;
 
+/* The rows and columns of a matrix that are not pinned */
+typedef struct {
+  IS  rows;
+  Mat matrix; /* NULL if the Newton matrix is whole */
+  Vec in, out;
+} IPSRReduced;
+
 /* What the factorizations inside a preconditioner report, on this rank */
 typedef struct {
   PetscBool      broken; /* one has broken down */
@@ -71,8 +79,7 @@ struct _n_IPSRNewton {
   Vec              diagonal;   /* D, the diagonal of the pinned rows, and the proximal term */
   Vec              free;       /* 0 in the pinned rows and 1 in the others, if pinned */
   PetscBool        pinned;     /* some rank has pinned rows */
-  PetscReal        npinned;    /* how many there are in an active-set step */
-  Mat              thin;       /* the preconditioning matrix without their zeros, if that pays */
+  IPSRReduced      reduced;    /* what the KSP gets if they are many; the stand-in is then not filled */
   PetscBool        augmented;  /* there is a diagonal */
   PetscBool        altered;    /* the Newton matrix is not the Jacobian */
   PetscReal        pin_weight; /* of the diagonal of the pinned rows, beside its natural size */
@@ -83,6 +90,7 @@ struct _n_IPSRNewton {
 
   /* The KSP */
   PetscBool        lent;      /* it is running, and the user's matrices act as their stand-ins */
+  PetscBool        resized;   /* it holds a reduced matrix */
   PetscBool        refresh;   /* the next solve is owed a new preconditioner, whatever the lag */
   PetscBool        reuse;     /* the solves with this matrix keep the old one */
   PetscBool        true_norm; /* this run tests the unpreconditioned residual */
@@ -93,7 +101,8 @@ struct _n_IPSRNewton {
   IPSRWatch        watch;
 
   /* held.c */
-  PetscBool        held;      /* the matrix is that of the solution, and its preconditioner is set up, */
+  PetscBool        holding;   /* the matrix is that of the solution, and so stays whole; */
+  PetscBool        held;      /* its preconditioner is set up, */
   PetscObjectState states[3]; /* unless the user's matrices or the PC have changed since */
   PetscObjectState known[2];  /* the states by which the preconditioner knows its two matrices */
 };
@@ -145,15 +154,23 @@ PETSC_INTERN PetscErrorCode IPSRMultigridKeepsHierarchy(IPSRNewton, PC, PetscBoo
 
 /* pcipsr.c */
 PETSC_INTERN PetscErrorCode PCCreate_IPSR(PC);
-PETSC_INTERN PetscErrorCode IPSRWillFactor(PC, PetscInt, PetscBool *);
 PETSC_INTERN PetscErrorCode IPSRChooseKrylov(IPSRNewton);
 PETSC_INTERN PetscErrorCode PCIPSRGetPatience(PC, PetscInt *);
 
 /* matrix.c */
 PETSC_INTERN PetscErrorCode IPSRFormMatrices(IPSRNewton, PetscReal);
+PETSC_INTERN PetscErrorCode IPSRFillStandIns(IPSRNewton);
+PETSC_INTERN PetscErrorCode IPSRNewtonMultiply(IPSRNewton, PetscBool, Vec, Vec);
 PETSC_INTERN PetscErrorCode IPSRNewtonShift(IPSRNewton, PetscReal);
 PETSC_INTERN PetscErrorCode IPSRNewtonTouch(IPSRNewton);
 PETSC_INTERN PetscErrorCode IPSRPinnedMoves(IPSRNewton, PetscBool, Vec, PetscBool *);
+
+/* reduced.c */
+PETSC_INTERN PetscErrorCode IPSRReductionPays(IPSRNewton, PetscReal, PetscBool *);
+PETSC_INTERN PetscErrorCode IPSRReducedCreate(IPSRProblem, Mat, IPSRReduced *);
+PETSC_INTERN PetscErrorCode IPSRReducedDestroy(IPSRReduced *);
+PETSC_INTERN PetscErrorCode IPSRReducedGather(const IPSRReduced *, Vec);
+PETSC_INTERN PetscErrorCode IPSRReducedScatter(const IPSRReduced *, Vec);
 
 /* operator.c */
 PETSC_INTERN PetscErrorCode IPSROperatorSetUp(IPSRNewton, Mat, PetscBool, IPSROperator *);
@@ -180,7 +197,6 @@ PETSC_INTERN PetscErrorCode IPSRHasEntries(Mat, PetscBool *);
 PETSC_INTERN PetscErrorCode IPSRLacksDiagonal(Mat, PetscBool *);
 PETSC_INTERN PetscErrorCode IPSRGetPatternState(Mat, PetscObjectState *);
 PETSC_INTERN PetscErrorCode IPSRViewAsAIJ(Mat, Mat *);
-PETSC_INTERN PetscErrorCode IPSRCreateThinCopy(Mat, Mat *);
 PETSC_INTERN PetscErrorCode IPSRCopyProperties(Mat, Mat);
 
 /* factors.c */

@@ -293,16 +293,6 @@ PetscErrorCode PCIPSRSwitchToDirect(PC pc, PetscBool *switched)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether a PC of any type is a complete factorization, for a matrix of this order */
-PetscErrorCode IPSRWillFactor(PC pc, PetscInt N, PetscBool *factors)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCIPSR, factors));
-  if (*factors) *factors = (PetscBool)(N <= DIRECT_LIMIT || ((PC_IPSR *)pc->data)->escalated);
-  else PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, factors, PCLU, PCCHOLESKY, PCREDUNDANT, ""));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Whether the KSP is still PETSc's default, as far as can be told */
 static PetscErrorCode IsUnchosen(KSP ksp, PetscBool *unchosen)
 {
@@ -322,14 +312,14 @@ static PetscErrorCode IsUnchosen(KSP ksp, PetscBool *unchosen)
 PetscErrorCode IPSRChooseKrylov(IPSRNewton newton)
 {
   KSP       ksp = newton->problem->snes->ksp;
-  PetscBool wanted, factors, unchosen = PETSC_FALSE;
+  PetscBool wanted, unchosen = PETSC_FALSE;
   PC        pc;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCIPSR, &wanted));
-  PetscCall(IPSRWillFactor(pc, (PetscInt)newton->problem->N, &factors));
-  if (factors || !newton->problem->replaces || newton->pmat.original) wanted = PETSC_FALSE;
+  if (wanted) wanted = (PetscBool)(newton->problem->N > DIRECT_LIMIT && !((PC_IPSR *)pc->data)->escalated);
+  if (!newton->problem->replaces || newton->pmat.original) wanted = PETSC_FALSE;
   if (newton->stabilized) PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPBCGS, &newton->stabilized));
   if (wanted == newton->stabilized) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IsUnchosen(ksp, &unchosen));

@@ -71,8 +71,9 @@ static PetscErrorCode Sweep(IPSRProblem problem, Vec weights, PetscReal damping,
   for (PetscInt i = 0; i < problem->n; i++) {
     const PetscReal to = PetscClipInterval(x[i] - damping * w[i] * f[i], lower[i], upper[i]);
 
-    changes += (to == lower[i]) != (x[i] == lower[i]) || (to == upper[i]) != (x[i] == upper[i]);
     d[i] = to - x[i];
+    if (d[i] == 0) continue;
+    changes += (to == lower[i]) != (x[i] == lower[i]) || (to == upper[i]) != (x[i] == upper[i]);
     x[i] = to;
     squares += PetscSqr(d[i] / scale[i]);
   }
