@@ -62,7 +62,8 @@ static Mat HeldMatrix(const IPSROperator *op)
   return IPSROperatorIsLendable(op) ? op->original : op->matrix;
 }
 
-/* A KSP keeps the size of its first matrix until it is reset, and an older GAMG until its levels are others */
+/* A KSP keeps the size of its first matrix until it is reset, and an older GAMG until its levels are others.
+   Smoothers would take the size of their vectors from the DM. */
 static PetscErrorCode Resize(IPSRNewton newton, PetscBool reduced)
 {
   KSP       ksp = newton->problem->snes->ksp;
@@ -74,6 +75,7 @@ static PetscErrorCode Resize(IPSRNewton newton, PetscBool reduced)
   newton->resized = reduced;
   newton->taken   = 0;
   PetscCall(KSPReset(ksp));
+  PetscCall(PCSetDM(ksp->pc, reduced ? NULL : ksp->dm));
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCGAMG, &gamg));
   if (gamg) PetscCall(PCMGGetLevels(ksp->pc, &levels));
   if (gamg) PetscCall(PCMGSetLevels(ksp->pc, levels == 1 ? 2 : 1, NULL));
@@ -83,7 +85,7 @@ static PetscErrorCode Resize(IPSRNewton newton, PetscBool reduced)
 /* Hands over a new Newton matrix. A stand-in that comes back to a PC which has seen nothing else since needs no new symbolic phase */
 PetscErrorCode IPSRKSPSetOperators(IPSRNewton newton)
 {
-  KSP           ksp  = newton->problem->snes->ksp;
+  KSP           ksp     = newton->problem->snes->ksp;
   Mat           reduced = newton->reduced.matrix, pmat = reduced ? reduced : HeldMatrix(IPSRNewtonPmat(newton));
   PetscObjectId id;
   PetscBool     returns;
@@ -146,8 +148,11 @@ static PetscErrorCode SetUpAndSolve(IPSRNewton newton, PetscBool transpose, Vec 
   PetscFunctionBegin;
   if (newton->status.solves <= 1 || newton->watch.broken) {
     PetscCall(PetscObjectReference((PetscObject)solution));
+    PetscCall(PetscObjectReference((PetscObject)rhs));
     PetscCall(VecDestroy(&ksp->vec_sol));
+    PetscCall(VecDestroy(&ksp->vec_rhs));
     ksp->vec_sol  = solution;
+    ksp->vec_rhs  = rhs;
     newton->watch = (IPSRWatch){0};
     PetscCall(KSPSetUp(ksp));
     PetscCall(KSPSetUpOnBlocks(ksp));

@@ -2,6 +2,7 @@
    of the stand-in where those are many and the preconditioner needs nothing but entries. The price is a KSP that begins
    anew with each matrix. */
 #include "newtonimpl.h"
+#include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
 
 #define LEAST_SHARE 0.3  /* of pinned rows, */
@@ -27,8 +28,8 @@ static PetscErrorCode FindBlockMethod(PC pc, char method[], size_t size)
   PetscCall(PCBJacobiGetTotalBlocks(pc, &total, &lengths));
   if (own > 1 || lengths || (total > 0 && total != ranks)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscStrncpy(method, PCILU, size));
-  PetscCall(PetscOptionsGetString(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, "-sub_pc_type", method, size,
-                                  NULL));
+  PetscCall(
+      PetscOptionsGetString(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, "-sub_pc_type", method, size, NULL));
   if (!pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCBJacobiGetSubKSP(pc, NULL, NULL, &blocks));
   PetscCall(KSPGetPC(blocks[0], &inner));
@@ -39,8 +40,8 @@ static PetscErrorCode FindBlockMethod(PC pc, char method[], size_t size)
 /* Whether the preconditioner could know something of the matrix that a smaller one would belie */
 static PetscErrorCode NeedsWhole(PC pc, Mat matrix, PetscBool *needs)
 {
-  const char  *method = ((PetscObject)pc)->type_name;
-  char         in_blocks[64] = "";
+  const char  *method        = ((PetscObject)pc)->type_name;
+  char         in_blocks[64] = PCBJACOBI;
   PetscInt     block_size, place;
   PetscBool    blocked, found;
   MatNullSpace near;
@@ -49,7 +50,8 @@ static PetscErrorCode NeedsWhole(PC pc, Mat matrix, PetscBool *needs)
   PetscTryMethod(pc, "PCHYPREGetType_C", (PC, const char **), (pc, &method));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCBJACOBI, &blocked));
   if (blocked) PetscCall(FindBlockMethod(pc, in_blocks, sizeof(in_blocks)));
-  PetscCall(PetscEListFind(PETSC_STATIC_ARRAY_LENGTH(any_size), any_size, blocked ? in_blocks : method, &place, &found));
+  PetscCall(
+      PetscEListFind(PETSC_STATIC_ARRAY_LENGTH(any_size), any_size, blocked ? in_blocks : method, &place, &found));
   PetscCall(MatGetBlockSize(matrix, &block_size));
   PetscCall(MatGetNearNullSpace(matrix, &near));
   *needs = (PetscBool)(!found || (place >= NFACTORIZATIONS && (block_size > 1 || near)));
@@ -57,12 +59,26 @@ static PetscErrorCode NeedsWhole(PC pc, Mat matrix, PetscBool *needs)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For an active-set step with so many pinned rows. A preconditioner that is to be lagged must keep its size. */
+/* Some Krylov methods, and stores of guesses, keep their vectors through a reset. A lagged preconditioner must. */
+static PetscErrorCode CanBeginAnew(SNES snes, PetscBool *can)
+{
+  PetscBool lagged;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)snes->ksp, can, KSPPREONLY, KSPRICHARDSON, KSPCG, KSPCR, KSPMINRES,
+                                      KSPGMRES, KSPFGMRES, KSPLGMRES, KSPGCR, KSPBCGS, KSPTFQMR, ""));
+  PetscCall(KSPGetReusePreconditioner(snes->ksp, &lagged));
+  *can = (PetscBool)((*can || !((PetscObject)snes->ksp)->type_name) && !snes->ksp->guess && !lagged &&
+                     snes->lagpreconditioner == 1);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For an active-set step with so many pinned rows */
 PetscErrorCode IPSRReductionPays(IPSRNewton newton, PetscReal npinned, PetscBool *pays)
 {
   IPSRProblem  problem = newton->problem;
   Mat          matrix  = newton->amat.original;
-  PetscBool    aij, lagged, whole;
+  PetscBool    aij, anew, whole;
   MatNullSpace right, left;
   PC           pc;
 
@@ -74,8 +90,8 @@ PetscErrorCode IPSRReductionPays(IPSRNewton newton, PetscReal npinned, PetscBool
   PetscCall(PetscObjectTypeCompareAny((PetscObject)matrix, &aij, MATSEQAIJ, MATMPIAIJ, ""));
   PetscCall(MatGetNullSpace(matrix, &right));
   PetscCall(MatGetTransposeNullSpace(matrix, &left));
-  PetscCall(KSPGetReusePreconditioner(problem->snes->ksp, &lagged));
-  if (!aij || right || left || lagged || problem->snes->lagpreconditioner != 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CanBeginAnew(problem->snes, &anew));
+  if (!aij || right || left || !anew) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPGetPC(problem->snes->ksp, &pc));
   PetscCall(NeedsWhole(pc, matrix, &whole));
   *pays = (PetscBool)!whole;

@@ -7,7 +7,7 @@
 #define CONTRACTION 0.75 /* of the natural test: the correction beside the step */
 #define GAP_GROWTH  10   /* that test does not see the products, so they may grow by no more */
 #define WILD        1e6  /* sizes of an unknown: any direction this long passes it, being that of a singular matrix */
-#define FAIR_GAIN   0.6  /* of what an active-set step promises: it needs no further look */
+#define FAIR_GAIN   0.6  /* of what an active-set step promises, scaled or not: it needs no further look */
 #define CURVED      0.5  /* of the same: an error of the linear model that calls for a shorter step */
 
 /* The sufficient decrease (29). A long step must also not pay for smaller products with an F that grows beyond them:
@@ -64,12 +64,13 @@ static PetscErrorCode Contracts(IPSRIterate it, const IPSRTrial *trial, PetscBoo
    user's rows being far from their linear model. */
 static PetscErrorCode IsStraight(IPSRIterate it, const IPSRTrial *trial, PetscBool *straight)
 {
-  const PetscReal before = it->norms.scaled;
+  const PetscReal before = it->norms.scaled, fair = 1 - FAIR_GAIN * trial->length;
   PetscScalar    *e;
   PetscReal       error;
 
   PetscFunctionBegin;
-  if (before < PETSC_SQRT_MACHINE_EPSILON || trial->norms.scaled <= (1 - FAIR_GAIN * trial->length) * before)
+  if (before < PETSC_SQRT_MACHINE_EPSILON || trial->norms.scaled <= fair * before ||
+      trial->norms.plain <= fair * it->norms.plain)
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecWAXPY(it->work[0], -1, it->base, trial->point.x));
   PetscCall(IPSRNewtonMultiplyJacobian(it->newton, it->work[0], it->work[1]));
