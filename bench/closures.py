@@ -10,10 +10,11 @@ import time
 import warnings
 from collections.abc import Callable
 
+Pipes = dict[str, bool]  # whether each is open at time zero, after the controls
 Closure = Callable[[str], tuple[float, int]]  # gives the unserved demand and the iterations
 
 
-def open_ipsr(path: str) -> tuple[list[str], Closure]:
+def open_ipsr(path: str) -> tuple[Pipes, Closure]:
     from ipsr import pipenet
 
     network = pipenet.Network(path)
@@ -24,11 +25,11 @@ def open_ipsr(path: str) -> tuple[list[str], Closure]:
         network.status[network.links[name]] = pipenet.OPEN
         return float(solution.unserved.sum()), solution.iterations
 
-    usable = (network.link_type == "pipe") & (network.status == pipenet.OPEN)
-    return [name for name, k in network.links.items() if usable[k]], close
+    is_pipe, is_open = network.link_type == "pipe", network.status == pipenet.OPEN
+    return {name: bool(is_open[k]) for name, k in network.links.items() if is_pipe[k]}, close
 
 
-def open_epanet(path: str) -> tuple[list[str], Closure]:
+def open_epanet(path: str) -> tuple[Pipes, Closure]:
     import ctypes
 
     import numpy as np
@@ -55,15 +56,15 @@ def open_epanet(path: str) -> tuple[list[str], Closure]:
         return float(deficits.sum()), round(en.getstatistic(project, en.ITERATIONS))
 
     links = range(1, en.getcount(project, en.LINKCOUNT) + 1)
-    pipes = [k for k in links if en.getlinktype(project, k) == en.PIPE and en.getlinkvalue(project, k, en.INITSTATUS)]
-    return [en.getlinkid(project, k) for k in pipes], close
+    pipes = [k for k in links if en.getlinktype(project, k) == en.PIPE]
+    return {en.getlinkid(project, k): bool(en.getlinkvalue(project, k, en.STATUS)) for k in pipes}, close
 
 
 def main(program: str, path: str, count: str) -> None:
     pipes, close = {"ipsr": open_ipsr, "epanet": open_epanet}[program](path)
-    pipes = pipes[:: max(len(pipes) // int(count), 1)]
+    chosen = [name for name in list(pipes)[:: max(len(pipes) // int(count), 1)] if pipes[name]]
     start = time.process_time()
-    results = {name: close(name) for name in pipes}
+    results = {name: close(name) for name in chosen}
     seconds = time.process_time() - start
     unserved = {name: result[0] for name, result in results.items()}
     print(json.dumps({"seconds": seconds, "iterations": sum(its for _, its in results.values()), "unserved": unserved}))
