@@ -1,6 +1,7 @@
 """Communication and memory on 1 to 16 ranks, at a fixed size a rank. They are counted, so few cores will do."""
 
 import math
+from collections.abc import Callable
 
 import harness
 import networks
@@ -39,23 +40,23 @@ def counts_table(runs: dict[int, Run]) -> str:
 
 
 def estimate(runs: dict[int, Run], pipes: int) -> str:
-    """Each count goes on growing by what a doubling of the ranks added to it between 4 and the most."""
-    most = max(runs)
-    one, few, many = runs[1], runs[4], runs[most]
+    """Each count starts from the largest seen, and goes on growing as it did from 4 ranks to the most."""
+    most, one = max(runs), runs[1]
     reach = math.log2(TARGET_RANKS / most) / math.log2(most / 4)
 
-    def grown(at_few: float, at_many: float) -> float:
-        return at_many + reach * max(at_many - at_few, 0)
+    def grown(count: Callable[[Run], float]) -> float:
+        return max(map(count, runs.values())) + reach * max(count(runs[most]) - count(runs[4]), 0)
 
-    linear = grown(few.linear_iterations, many.linear_iterations)
-    reductions = grown(few.events["summary"].reductions, many.events["summary"].reductions)
-    messages = grown(few.events["summary"].messages, many.events["summary"].messages)
+    iterations, linear = grown(lambda run: sum(run.iterations)), grown(lambda run: run.linear_iterations)
+    reductions = grown(lambda run: run.events["summary"].reductions)
+    messages = grown(lambda run: run.events["summary"].messages)
+    megabytes = grown(lambda run: max(run.megabytes))
     work = one.events["summary"].seconds * linear / one.linear_iterations
     return (
         f"**An estimate, not a measurement:** {TARGET_RANKS * pipes:,} pipes on {TARGET_RANKS:,} ranks. If each "
-        f"doubling of the ranks adds to each count what it did from 4 to {most}, the run takes "
-        f"{grown(sum(few.iterations), sum(many.iterations)):.0f} iterations and {linear:,.0f} linear ones, in about "
-        f"{grown(max(few.megabytes), max(many.megabytes)):.0f} MB a rank. One rank's time, scaled by the linear "
+        f"count starts from the largest above, and each doubling of the ranks adds what it did from 4 to {most}, the "
+        f"run takes {iterations:.0f} iterations and {linear:,.0f} linear ones, in about {megabytes:.0f} MB a rank. "
+        f"One rank's time, scaled by the linear "
         f"iterations, gives {work:.1f} s of arithmetic. At {1e6 * REDUCTION_SECONDS:.0f} µs a reduction and "
         f"{1e6 * MESSAGE_SECONDS:.0f} µs a message, {reductions:,.0f} reductions add "
         f"{reductions * REDUCTION_SECONDS:.2f} s and {messages:,.0f} messages {messages * MESSAGE_SECONDS:.2f} s. "
