@@ -127,7 +127,12 @@ void ModelUnfold(Model *model)
     const PetscReal q       = model->withdrawn[twig->link] - through;
     PetscReal       slope;
 
-    if (t >= LOOKAHEAD) PetscPrefetchBlock(BranchAt(model, twig[-LOOKAHEAD].link), 1, 0, PETSC_PREFETCH_HINT_T0);
+    if (t >= LOOKAHEAD) {
+      const Law *ahead = &BranchAt(model, twig[-LOOKAHEAD].link)->law;
+
+      __builtin_prefetch(ahead);
+      __builtin_prefetch(ahead + 1); /* it may straddle two lines of the cache */
+    }
     model->flow[twig->link] = model->routes[twig->link].to == twig->junction ? q : -q;
     model->head[twig->junction] =
         model->head[twig->parent] - LawLoss(&BranchAt(model, twig->link)->law, NULL, q, &slope);
