@@ -62,13 +62,12 @@ static Mat HeldMatrix(const IPSROperator *op)
   return IPSROperatorIsLendable(op) ? op->original : op->matrix;
 }
 
-/* A KSP keeps the size of its first matrix until it is reset, and an older GAMG until its levels are others.
+/* A KSP keeps the size of its first matrix until it is reset, and GAMG until it has no levels.
    Smoothers would take the size of their vectors from the DM. */
 static PetscErrorCode Resize(IPSRNewton newton, PetscBool reduced)
 {
   KSP       ksp = newton->problem->snes->ksp;
   PetscBool gamg;
-  PetscInt  levels;
 
   PetscFunctionBegin;
   if (!reduced && !newton->resized) PetscFunctionReturn(PETSC_SUCCESS);
@@ -77,8 +76,7 @@ static PetscErrorCode Resize(IPSRNewton newton, PetscBool reduced)
   PetscCall(KSPReset(ksp));
   PetscCall(PCSetDM(ksp->pc, reduced ? NULL : ksp->dm));
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCGAMG, &gamg));
-  if (gamg) PetscCall(PCMGGetLevels(ksp->pc, &levels));
-  if (gamg) PetscCall(PCMGSetLevels(ksp->pc, levels == 1 ? 2 : 1, NULL));
+  if (gamg) PetscCall(PCMGSetLevels(ksp->pc, 0, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
