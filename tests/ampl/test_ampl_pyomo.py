@@ -335,3 +335,20 @@ def test_options_from_pyomo():
     assert code == 400
     assert "after 2 iterations" in message and "snes_mx_it was not used" in message
     assert not os.path.exists("True")
+
+
+@pytest.mark.parametrize("flow, fraction", [(0.3, 0.4), (0.5, 0.5), (0.8, 0.5), (1, 0.6)])
+def test_flash_from_like_phases(flow, fraction):
+    """Benzene and toluene at 368 K, as IDAES writes them. While the phases are alike nothing decides between their
+    flows, which may run off to infinity. That must be noticed well within the 200 iterations that IDAES allows."""
+    pressure, boiling = 101325, (155790, 63049)
+    m = pyo.ConcreteModel()
+    m.liquid, m.vapour = pyo.Var(initialize=flow), pyo.Var(initialize=flow)
+    m.x, m.y = (pyo.Var(range(2), bounds=(0, 1), initialize=fraction) for _ in range(2))
+    m.species = pyo.Constraint(range(2), rule=lambda m, c: -(m.liquid * m.x[c] + m.vapour * m.y[c]) == -0.5)
+    m.total = pyo.Constraint(expr=m.liquid + m.vapour == 1)
+    m.closure = pyo.Constraint(expr=m.x[0] + m.x[1] - m.y[0] - m.y[1] == 0)
+    m.raoult = pyo.Constraint(range(2), rule=lambda m, c: pressure * m.y[c] - boiling[c] * m.x[c] == 0)
+    code, message = solve(m, snes_max_it=200)
+    assert code == 0, message
+    assert m.x[0].value == approx((pressure - boiling[1]) / (boiling[0] - boiling[1]))

@@ -7,7 +7,7 @@
 
 #define PROGRESS    0.5  /* the factor by which the error or the residual must fall ... */
 #define STALL_LIMIT 60   /* ... within this many interior steps: pseudo-time needs dozens to cross a hump, */
-#define JAMMED      1e-6 /* but a step shorter than this ... */
+#define JAMMED      1e-6 /* but a step shorter than this, or far out, ... */
 #define JAM_WEIGHT  5    /* ... counts for several */
 #define PATIENCE    10   /* steps for each unknown and one more: a tiny problem has few humps */
 #define UNSTEADY    25   /* steps without progress, after which the scales are suspected of chasing the point */
@@ -163,16 +163,18 @@ static PetscBool AtDeadEnd(const IPSRStrategy *strategy, IPSRIterate it)
                      it->norms.scaled > PetscMax(UNSOLVED, DEAD_END * PetscSqrtReal(error)));
 }
 
-/* Scales that follow the point can hide a fall of the residual from the error, so either counts as progress */
+/* Scales that follow the point can hide a fall of the residual from the error, so either counts as progress. On the
+   way to infinity they lower the error by themselves. */
 static PetscBool HasStalled(IPSRStrategy *strategy, IPSRIterate it)
 {
   const PetscReal error = IPSRError(&it->potential), N = it->problem->N;
+  const PetscBool far = (PetscBool)(it->norms.x > PETSC_SQRT_MACHINE_EPSILON * strategy->horizon);
 
-  if (error < PROGRESS * strategy->mark || it->norms.plain < PROGRESS * strategy->fmark) {
+  if ((error < PROGRESS * strategy->mark && !far) || it->norms.plain < PROGRESS * strategy->fmark) {
     strategy->mark    = PetscMin(strategy->mark, error);
     strategy->fmark   = PetscMin(strategy->fmark, it->norms.plain);
     strategy->stalled = 0;
-  } else strategy->stalled += it->step.length < JAMMED ? JAM_WEIGHT : 1;
+  } else strategy->stalled += it->step.length < JAMMED || far ? JAM_WEIGHT : 1;
   if (strategy->stalled >= UNSTEADY && it->problem->n2 > 0) it->style.steady = PETSC_TRUE;
   if (it->problem->snes->ops->converged == SNESConvergedSkip) return PETSC_FALSE;
   if (error > RUNAWAY * PetscMax(it->first_error, 1)) return PETSC_TRUE;
