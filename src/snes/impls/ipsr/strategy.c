@@ -12,6 +12,7 @@
 #define PATIENCE    10   /* steps for each unknown and one more: a tiny problem has few humps */
 #define UNSTEADY    25   /* steps without progress, after which the scales are suspected of chasing the point */
 #define RUNAWAY     1e12 /* an error, in the scales of the start, at which the steps are heading for a pole */
+#define FAR_OUT     1e-5 /* of the horizon: beyond what poorly chosen units explain */
 #define MOST_SHIFT  1e6  /* a proximal term beyond which a failed search is final */
 #define UNSOLVED    1e-7 /* a scaled residual that is no rounding error, */
 #define DEAD_END    100  /* and so many times the root of the error that interior steps will not remove it */
@@ -168,7 +169,7 @@ static PetscBool AtDeadEnd(const IPSRStrategy *strategy, IPSRIterate it)
 static PetscBool HasStalled(IPSRStrategy *strategy, IPSRIterate it)
 {
   const PetscReal error = IPSRError(&it->potential), N = it->problem->N;
-  const PetscBool far = (PetscBool)(it->norms.x > PETSC_SQRT_MACHINE_EPSILON * strategy->horizon);
+  const PetscBool far = (PetscBool)(it->norms.x > FAR_OUT * strategy->horizon);
 
   if ((error < PROGRESS * strategy->mark && !far) || it->norms.plain < PROGRESS * strategy->fmark) {
     strategy->mark    = PetscMin(strategy->mark, error);
